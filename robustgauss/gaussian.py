@@ -19,11 +19,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .core.arrays import Array, Gaussian, Rng, matrix_power, moments
+from .core.arrays import Array, Gaussian, Rng, matrix_power
 from .core.slots import Slots
 from .core.steps import Step, Trace
 from .covariance.recover import recover_covariance, unwhitened
 from .mean.recover import recover_mean, recover_mean_noisy, removal_budget
+from .subroutines.spectral_start import NoGaussianFits
 from .subroutines.tournament import eps_grid, unknown_eps
 
 
@@ -91,9 +92,8 @@ def _fit_at(
     if eps == 0 or (mean is not None and cov is not None):
         trace.record(Step("estimate", "nothing to filter: sample moments for what is not known"))
         centre = rows.mean(axis=0) if mean is None else mean
-        return Gaussian(
-            centre, (rows - centre).T @ (rows - centre) / len(rows) if cov is None else cov
-        ), trace
+        spread = (rows - centre).T @ (rows - centre) / len(rows) if cov is None else cov
+        return Gaussian(centre, spread), trace
     if cov is not None:
         tick("mean")
         return Gaussian(recover_mean(rows, eps, slots, rng, trace), cov), trace
@@ -111,7 +111,7 @@ def _fit_over_grid(
     for eps in eps_grid(LOWEST_RATE, highest):
         try:
             runs[eps] = _fit_at(rows, eps, mean, cov, slots, np.random.default_rng(seed), tick)
-        except ValueError:
+        except NoGaussianFits:
             if eps == highest and not runs:
                 raise
     grid = [eps for eps, run in runs.items() if removal_budget(run[1], eps) >= 0] or [max(runs)]
@@ -134,7 +134,7 @@ def fit_paper(
 ) -> tuple[Gaussian, float, Trace]:
     """The paper's algorithm: the estimate, the eps used, and the record over the rows.
 
-    `rows` is finite, with no value much beyond 1e100. A known `mean` must already have been moved to
+    `rows` is finite, with no value much beyond 1e100. A known `mean` must have been moved to
     zero, and a known `cov` to the identity. `tick(label)` is called as the work advances.
     """
     if cov is None and eps != 0:

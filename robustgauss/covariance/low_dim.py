@@ -23,7 +23,7 @@ def half_cover(k: int) -> Array:
     if k > LARGEST_COVER:
         raise ValueError(
             f"A cover of {k} quadratics would need about 3^{k} clipped means, and the limit is "
-            f'3^{LARGEST_COVER}. Pass fewer quadratics, or use preset="tuned", which needs no cover.'
+            f'3^{LARGEST_COVER}. Pass fewer quadratics, or use preset="tuned".'
         )
     return sphere_net(k, 3**k)
 

@@ -35,7 +35,7 @@ HIGHEST_SHARE = 0.4  # of planted rows that a conditional mean is asked to survi
 
 
 def mean_learner(eps: float, chi: float, slots: Slots, rng: Rng) -> LearnMean:
-    """Theorem 8 for rows with no wild values. Told no share, it tries a grid from about `eps` up."""
+    """Theorem 8 for rows with no wild values. Told no share, it tries a grid from `eps` up."""
 
     def learn_mean(rows: Array, share: float | None) -> Array:
         def estimate(share: float) -> Gaussian:

@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
 def cut_scores(
     step: Step, scores: Array, survival: Survival, eps: float, budget: float
 ) -> tuple[Step, Mask | None]:
-    """Cut where max(L, 3) planted rows go for each inlier. Gives the record and the rows to keep."""
+    """Cut where max(L, 3) planted rows go per inlier. Gives the record and the rows to keep."""
     ratio = 1 + max(3.0, -np.log(max(eps, 1 / len(scores))))
     cut = tail_cut(scores, survival, ratio=ratio, budget=budget)
     if cut is None:

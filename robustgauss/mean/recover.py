@@ -21,7 +21,8 @@ import numpy as np
 from ..core.arrays import Array, Rng
 from ..core.slots import Slots
 from ..core.steps import Step, Trace
-from .filter import BETA, MOST_DIRECTIONS, Outcome, filter_mean_many_eig
+from ..subroutines.spectral_start import NoGaussianFits
+from .filter import MOST_DIRECTIONS, Outcome, filter_mean_many_eig
 from .low_dim import learn_mean_low_d
 
 
@@ -89,10 +90,10 @@ def drop_distant(white: Array, trace: Trace, variance: float = 1.0) -> None:
     radius = variance**0.5 * (d**0.5 + (2 * np.log(n)) ** 0.5 + 2)  # 2 covers the start's own error
     keep = np.hypot.reduce(white, axis=1, initial=0.0) <= radius
     if 2 * keep.sum() < n:
-        raise ValueError(
-            f"Only {keep.sum()} of {n} rows are within {radius:.1f} standard deviations of the start. "
-            "If you gave the mean or the covariance (recover_mean assumes the identity), check it. "
-            'Otherwise the data are far from Gaussian: use preset="tuned".'
+        raise NoGaussianFits(
+            f"Only {keep.sum()} of {n} rows are within {radius:.1f} standard deviations of the "
+            "start. If you gave the mean or the covariance, check it: recover_mean assumes the "
+            'identity. Otherwise the data are far from Gaussian: use preset="tuned".'
         )
     summary = f"rough start; kept the rows within {radius:.1f} standard deviations of it"
     trace.record(Step("start", summary, removed=int(n - keep.sum())), keep)

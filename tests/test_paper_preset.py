@@ -1,0 +1,148 @@
+"""Edge cases of the paper's chain of algorithms, through `fit_paper`."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from robustgauss import registry
+from robustgauss.core.arrays import Gaussian, moments
+from robustgauss.core.slots import PRESETS, resolve
+from robustgauss.gaussian import fit_paper, pair_differences
+from robustgauss.theory.contamination import poison, random_gaussian
+from robustgauss.theory.total_variation import total_variation
+
+UNKNOWN = ["mean", "cov", "both"]
+
+
+def fit(rows, eps, unknown="both", seed=0, **choices):
+    rows, d = rows.view(), rows.shape[1]
+    rows.flags.writeable = False
+    mean = np.zeros(d) if unknown == "cov" else None
+    cov = np.eye(d) if unknown == "mean" else None
+    slots, rng = resolve("paper", **choices), np.random.default_rng(seed)
+    return fit_paper(rows, eps, mean, cov, slots, rng, lambda label: None)
+
+
+def truth_for(unknown, d):
+    mean, cov = random_gaussian(d, 1)
+    return Gaussian(mean * (unknown != "cov"), np.eye(d) if unknown == "mean" else cov)
+
+
+@pytest.mark.parametrize("unknown", UNKNOWN)
+@pytest.mark.parametrize("d", [1, 2, 3])
+@pytest.mark.parametrize("eps", [0.1, None])
+def test_a_few_hundred_rows_with_distant_outliers(unknown, d, eps):
+    rows, planted, truth = poison("cluster", 401, d, 0.1, truth=truth_for(unknown, d), distance=1e9)
+    estimate, used, trace = fit(rows, eps, unknown)
+    assert total_variation(truth, estimate) < 0.2
+    assert not trace.kept[planted].any() and trace.kept[~planted].mean() > 0.98
+    assert sum(step.removed for step in trace.steps) == (~trace.kept).sum()
+    assert used == eps or (eps is None and 1.5 * used >= 0.1)
+
+
+@pytest.mark.parametrize("unknown, eps", [("mean", 0.49), ("cov", 0.4), ("both", 0.2)])
+@pytest.mark.parametrize("distance", [300, 1e99])
+def test_distant_outliers_at_the_highest_eps(unknown, eps, distance):
+    truth = truth_for(unknown, 3)
+    rows = poison("cluster", 8_000, 3, eps, truth=truth, distance=distance).rows
+    assert total_variation(truth, fit(rows, eps, unknown)[0]) < 0.06
+
+
+@pytest.mark.parametrize("unknown", UNKNOWN)
+@pytest.mark.parametrize("eps", [1e-12, 0.01, 0.2])
+def test_clean_rows_are_kept(unknown, eps):
+    truth = truth_for(unknown, 4)
+    estimate, _, trace = fit(truth.draw(10_000, np.random.default_rng(2)), eps, unknown)
+    assert trace.kept.all() and total_variation(truth, estimate) < 0.04
+
+
+def test_eps_zero_gives_the_sample_moments():
+    rows = np.random.default_rng(0).standard_t(2, (6, 3))
+    estimate, used, trace = fit(rows, 0.0)
+    assert used == 0 and trace.kept.all()
+    assert np.allclose(estimate.mean, rows.mean(0)) and np.allclose(estimate.cov, moments(rows).cov)
+    assert np.allclose(fit(rows, 0.0, "cov")[0].cov, rows.T @ rows / 6)
+
+
+@pytest.mark.parametrize("n", [1, 2, 10])
+@pytest.mark.parametrize("eps", [0.1, None])
+def test_a_mean_from_fewer_rows_than_columns(n, eps):
+    rows = np.random.default_rng(0).standard_normal((n, 40))
+    assert np.allclose(fit(rows, eps, "mean")[0].mean, rows.mean(axis=0))
+
+
+@pytest.mark.parametrize("unknown", UNKNOWN)
+def test_heavy_tails_do_not_exhaust_the_rows(unknown):
+    estimate, _, trace = fit(np.random.default_rng(0).standard_t(5, (5_000, 6)), 0.05, unknown)
+    assert (~trace.kept).sum() <= 1.5 * 0.05 * 5_000 + 1
+    assert np.abs(estimate.mean).max() < 0.1 and np.linalg.eigvalsh(estimate.cov).min() > 0.9
+
+
+def test_the_generator_decides_the_answer():
+    rows = poison("cluster", 3_000, 3, 0.05, distance=5).rows
+    first, again, other = (fit(rows, 0.05, seed=seed)[0] for seed in (1, 1, 2))
+    assert np.array_equal(first.cov, again.cov) and np.array_equal(first.mean, again.mean)
+    assert not np.array_equal(first.cov, other.cov)
+
+
+def test_every_slot_is_reached():
+    calls = Counter()
+
+    def counting(slot, name):
+        return lambda *arguments: calls.update([slot]) or registry.get(slot, name)(*arguments)
+
+    rows = poison("cluster", 6_000, 3, 0.05, distance=7).rows
+    fit(rows, None, **{slot: counting(slot, name) for slot, name in PRESETS["paper"].items()})
+    assert set(calls) == set(registry.SLOTS)
+
+
+@pytest.mark.parametrize(
+    "choice", [{}, {"stitching": "regression"}, {"ball": "vertices"}, {"median": "quantiles"}]
+)
+def test_other_entries_and_recorded_directions(choice):
+    truth = random_gaussian(3, 1)
+    rows, planted, _ = poison("cluster", 20_000, 3, 0.05, truth=truth, distance=6)
+    estimate, _, trace = fit(rows, 0.05, **choice)
+    assert total_variation(truth, estimate) < 3 * 0.05
+    for step in trace.steps:
+        if step.directions is not None:
+            along = rows @ step.directions[0]
+            assert abs(along[planted].mean() - along[~planted].mean()) > 5 * along[~planted].std()
+
+
+def test_a_broken_plugin_is_not_hidden_by_the_grid():
+    def fails_when_low(values, eps):
+        return np.nan if eps < 0.02 else np.median(values)
+
+    with pytest.raises(ValueError, match="fails_when_low"):
+        fit(poison("cluster", 3_000, 2, 0.05, distance=5).rows, None, "mean", median=fails_when_low)
+
+
+@pytest.mark.parametrize(
+    "n, eps, unknown, cause",
+    [
+        (500, 0.21, "both", "eps <= 0.2, since it pairs"),
+        (500, 0.41, "cov", "eps <= 0.4"),
+        (31, 0.1, "both", "at least 32 rows"),
+        (15, None, "cov", "at least 16 rows"),
+    ],
+)
+def test_refusals_name_the_cause_and_the_remedy(n, eps, unknown, cause):
+    with pytest.raises(ValueError, match=f'{cause}.*preset="tuned"'):
+        fit(np.random.default_rng(0).standard_normal((n, 3)), eps, unknown)
+
+
+@pytest.mark.parametrize("eps", [0.1, None])
+def test_rows_that_no_gaussian_fits(eps):
+    rows = np.random.default_rng(0).standard_normal((500, 3))
+    with pytest.raises(ValueError, match="assumes the identity"):
+        fit(100 * rows, eps, "mean")
+    rows[5:, 2] = 0
+    with pytest.raises(ValueError, match="hyperplane"):
+        fit(rows, eps)
+
+
+def test_pairs_use_each_row_at_most_once():
+    pairs = pair_differences(np.eye(7), np.random.default_rng(0))
+    assert sorted(np.abs(pairs).sum(axis=0) * 2**0.5) == pytest.approx([0] + 6 * [1])
