@@ -161,3 +161,14 @@ def test_top_quadratics_without_the_matrix(rng, monkeypatch):
     free_values, free_matrices = spectral_start.top_quadratics(rows, 3)
     assert np.allclose(free_values, values, rtol=1e-3)
     assert np.allclose(np.abs(np.sum(free_matrices * matrices, axis=(1, 2))), 1, atol=1e-2)
+
+
+@pytest.mark.parametrize("d", [1, 6, 20])
+@pytest.mark.parametrize("eps", [0.1, 0.15, 0.2, 0.35])
+def test_spectral_start_spares_inliers_that_outliers_squeeze(rng, d, eps):
+    rows = rng.standard_normal((20_000, d))
+    planted = round(eps * len(rows))
+    rows[:planted, 0] += 7 * rng.choice([-1, 1], planted)
+    variance = spectral_start.spectral_start(rows, eps, np.zeros(d), None, rng).cov[0, 0]
+    # From 0.2 on the filter cannot see these rows, but it must not make matters worse.
+    assert 0.9 < variance <= (1.1 if eps < 0.2 else 1.01 * np.mean(rows[:, 0] ** 2))

@@ -76,7 +76,12 @@ def top_quadratics(rows: Array, count: int) -> tuple[Array, Array]:
 def _inlier_tail(p: Quadratic, stretch: float) -> Survival:
     """The heavier of the tails of an even quadratic under N(0, I) and under N(0, stretch I)."""
     (points, cdf), trace = law(p), p.matrix.trace() / ROOT_2
-    return lambda t: 1 - np.interp(np.minimum(t, (t + trace) / stretch - trace), points, cdf)
+
+    def survival(t: Array) -> Array:
+        tail = 1 - np.interp(np.minimum(t, (t + trace) / stretch - trace), points, cdf)
+        return np.where(t > p.norm, tail, 1.0)
+
+    return survival
 
 
 # %% ../../nbs/subroutines/spectral_start.ipynb #2ee3fd28
@@ -101,21 +106,22 @@ def _spread(rows: Array, centred: bool) -> Gaussian:
 
 # %% ../../nbs/subroutines/spectral_start.ipynb #417bf8cb
 def _filter_gaussian(rows: Array, eps: float, centred: bool) -> Gaussian:
-    """The filter on the top quadratic, both its tails, and on the squared length."""
+    """Each round cuts the top quadratic, or else the squared length, or else the other tail."""
     n, d = rows.shape
     rows = rows[_tame(rows, eps, centred)]
     rows = rows[_tame(rows @ np.linalg.eigh(moments(rows).cov)[1], eps, centred)]
     for _ in range(2 * d + 20):
         white = _spread(rows, centred).whiten(rows)
-        top, keep = top_quadratics(white, 1)[1][0], np.ones(len(rows), dtype=bool)
-        for p in (even(top), even(-top), even(np.eye(d))):
-            scores, budget = p(white), keep.sum() - n * max(1 - 2 * eps, 0.5)
+        top, budget = top_quadratics(white, 1)[1][0], len(rows) - n * max(1 - 2 * eps, 0.5)
+        top *= np.copysign(1, top.trace())
+        for p in (even(top), even(np.eye(d)), even(-top)):
+            scores = p(white)
             cut = tail_cut(scores, _inlier_tail(p, 1 / (1 - eps)), ratio=RATIO, budget=budget)
             if cut is not None:
-                keep &= scores <= cut
-        if keep.all():
+                rows = rows[scores <= cut]
+                break
+        else:
             break
-        rows = rows[keep]
     return _spread(rows, centred)
 
 
