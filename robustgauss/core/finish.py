@@ -81,18 +81,20 @@ def _singular(names: tuple[str, ...] | None, cov: Array, measure: Metric) -> str
 
 
 # %% ../../nbs/core/finish.ipynb #7350d204
-_COLLAPSE = 0.25  # a variance below this share of the kept rows' own
+_COLLAPSE = 0.25  # a variance below this share of that of the column's ordinary values
+_ORDINARY = 5  # dithers from the commonest value; what lies further out is an outlier in any case
 
 
 def _collapsed_ties(problem: Problem, estimate: Gaussian, kept: Mask) -> list[int]:
-    """The columns, mostly of one value, in which the other values count for little."""
+    """The columns, mostly of one value but not constant, whose other values count for little."""
     rows, index, _, units = problem.working
-    kept, columns = kept[index], []
-    for j in np.flatnonzero(units.mostly_tied):
+    columns = []
+    for j in np.flatnonzero(units.mostly_tied & (np.diag(estimate.cov) > 0)):
         z = units._replace(centre=units.centre[j], scale=units.scale[j]).standardise(rows[:, j])
-        off_mode = kept[z != quantile(z, 0.5)]
-        removed = 2 * off_mode.sum() < len(off_mode)
-        if off_mode.any() and (removed or estimate.cov[j, j] < _COLLAPSE * z[kept].var()):
+        z -= quantile(z, 0.5)
+        ordinary = np.abs(z) <= _ORDINARY * units.dither[j]
+        others = kept[index[ordinary & (z != 0)]]
+        if 2 * others.sum() < len(others) or estimate.cov[j, j] < _COLLAPSE * z[ordinary].var():
             columns.append(int(j))
     return columns
 
@@ -104,7 +106,7 @@ def _notes(
     names, notes = problem.sample.names, [] if outcome.explained else [_unexplained(problem)]
     if problem.cov is None and measure.rank < len(cov):
         notes.append(_singular(names, cov, measure))
-    if collapsed := _collapsed_ties(problem, outcome.estimate, kept):
+    if problem.cov is None and (collapsed := _collapsed_ties(problem, outcome.estimate, kept)):
         notes.append(
             f"Most rows share one value in {name_columns(names, collapsed)}, and the fit treats "
             "most of the other values as outliers, so the variance there is much reduced. Look at "

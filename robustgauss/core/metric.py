@@ -42,7 +42,7 @@ def metric(mean: Array, cov: Array) -> Metric:
     rounding = spacing**2 @ vectors**2
     lost = values <= np.maximum(FLAT * max(values[-1], 1), rounding)
     variances = np.where(lost, np.maximum(FLAT * max(values[-1], 1), 25 * rounding), values)
-    flat = (vectors[:, lost] ** 2).sum(axis=1) > 1e-6
+    flat = (vectors[:, lost] ** 2).sum(axis=1) > 1e-10
     return Metric(scale, vectors / np.sqrt(variances), int((~lost).sum()), flat)
 
 

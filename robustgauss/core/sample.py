@@ -32,7 +32,7 @@ def _floats(rows: Any) -> Array:
     """Row-major float64, copied only if need be. A masked entry becomes NaN."""
     with np.errstate(over="ignore"):  # a long double beyond the range becomes infinite
         if np.ma.isMaskedArray(rows):
-            rows = rows.astype(np.float64).filled(np.nan)
+            rows = np.ma.filled(rows.astype(np.float64), np.nan)
         return np.ascontiguousarray(rows, dtype=np.float64)
 
 
@@ -122,7 +122,7 @@ def _finite(block: Array, first: int) -> tuple[Any, Mask]:
     finite = np.isfinite(block)
     if finite.all():
         return np.zeros(block.shape[1], dtype=int), np.ones(len(block), dtype=bool)
-    return (~finite).sum(axis=0), finite.all(axis=1)
+    return (~finite).sum(axis=0), np.asarray(finite.all(axis=1))
 
 
 # %% ../../nbs/core/sample.ipynb #1e94e1f0

@@ -61,10 +61,10 @@ def shuffled(rows: Array, rng: Rng) -> Index:
 
 # %% ../../nbs/core/working.ipynb #e24c216b
 class Working(NamedTuple):
-    """`rows` are the sample's rows `index`. `order` shuffles them, and starts with the pilot."""
+    """The sample's `rows` at `positions`. `order` shuffles them, and starts with the pilot."""
 
     rows: Array
-    index: Index
+    positions: Index
     order: Index
     units: Units
 
