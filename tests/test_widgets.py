@@ -1,0 +1,132 @@
+"""The demos, through their callbacks and in a real JupyterLab."""
+
+import json
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import time
+import warnings
+
+import nbformat
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from robustgauss import widgets
+from robustgauss.registry import SLOTS, names
+from robustgauss.theory.attacks import GALLERY
+from robustgauss.widgets.panel import Demo, slider
+
+
+@pytest.mark.parametrize("name", widgets.__all__)
+def test_each_control_draws_at_both_ends(name):
+    demo = getattr(widgets, name)()
+    for label, control in demo.controls.items():
+        ends = (-1, 0) if hasattr(control, "options") else (control.max, control.min)
+        start, pictures = control.value, {bytes(demo.picture.value)}
+        for end in ends[: 1 if label in SLOTS else 2]:
+            if hasattr(control, "options"):
+                control.index = end % len(control.options)
+            else:
+                control.value = end
+            assert demo.error is None and "⚠" not in demo.caption.value, (label, end)
+            pictures.add(bytes(demo.picture.value))
+        assert len(pictures) > 1 or control.value == start, label
+        if label in ("attack", "eps", "distance"):  # at zero, the later controls would do nothing
+            control.value = start
+
+
+def test_the_menus_are_the_gallery_and_the_registry():
+    controls = widgets.swap_subroutines().controls
+    assert controls["attack"].options == tuple(GALLERY)
+    for slot in SLOTS:
+        assert [name for _, name in controls[slot].options] == [None, *names(slot)]
+
+
+def test_errors_and_warnings_are_shown_escaped_and_then_cleared():
+    def draw(axes, mode):
+        if mode == 1:
+            warnings.warn("<i>careful</i>", stacklevel=1)
+        if mode == 2:
+            raise ValueError("<b>broken</b>")
+        return "fine"
+
+    demo = Demo(draw, {"mode": slider("mode", 1, 0, 2)})
+    assert "&lt;i&gt;careful" in demo.caption.value
+    with pytest.raises(ValueError, match="broken"):
+        demo.still(mode=2)
+    assert "&lt;b&gt;broken" in demo.caption.value and "image/png" not in demo._repr_mimebundle_()
+    demo.still(mode=0)
+    assert demo.caption.value == "fine" and demo.picture.layout.display is None
+    with pytest.raises(TypeError, match="there are: mode"):
+        demo.still(node=1)
+
+
+@pytest.fixture
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        stop("This test needs chromium on PATH.")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """A JupyterLab on loopback that serves tmp_path and keeps its state there: (url, token)."""
+    folders = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
+    env = os.environ | {name: str(tmp_path / name) for name in folders}
+    env |= {"JUPYTER_TOKEN": secrets.token_hex(16)}
+    command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"]
+    command += ["--port=0", "--expose-app-in-browser", "--LabApp.extension_manager=readonly"]
+    command += ["--LabApp.news_url=None"]
+    command += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
+    with (tmp_path / "lab.log").open("w") as log:
+        server = subprocess.Popen(command, cwd=tmp_path, env=env, stdout=log, stderr=log)
+    try:
+        for _ in range(1200):  # the page that opens Lab is written after the server's details
+            if server.poll() is not None or list(tmp_path.glob("*/jpserver-*-open.html")):
+                break
+            time.sleep(0.1)
+        details = list(tmp_path.glob("*/jpserver-*.json"))
+        assert details, (tmp_path / "lab.log").read_text()
+        yield json.loads(details[0].read_text())["url"], env["JUPYTER_TOKEN"]
+    finally:
+        server.terminate()
+        server.wait(60)
+
+
+def run_in_lab(browser, lab, folder, *cells):
+    """A page in which a notebook of these cells has been started."""
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, folder / "demo.ipynb")
+    page = browser.new_page(viewport={"width": 1400, "height": 1000})
+    page.set_default_timeout(120_000)
+    page.goto(f"{lab[0]}lab/tree/demo.ipynb?token={lab[1]}")
+    kernel = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
+    page.wait_for_function(f"() => {kernel}?.status === 'idle'")
+    page.evaluate("() => window.jupyterapp.commands.execute('notebook:run-all-cells')")
+    return page
+
+
+def test_a_slider_and_a_dropdown_change_the_output_in_jupyterlab(browser, lab, tmp_path):
+    expect.set_options(timeout=60_000)
+    cell = "from robustgauss.widgets import be_the_adversary\nbe_the_adversary()"
+    output = run_in_lab(browser, lab, tmp_path, cell).locator(".jp-OutputArea")
+    picture = output.locator("img")
+    expect(output).to_contain_text("pinned plants 500 of")
+
+    before = picture.get_attribute("src")
+    output.locator(".widget-slider", has_text="eps").locator(".noUi-handle").press("ArrowRight")
+    expect(output).to_contain_text("pinned plants 550 of")
+    expect(picture).not_to_have_attribute("src", before)
+
+    before = picture.get_attribute("src")
+    output.get_by_label("attack").select_option(label="ring")
+    expect(output).to_contain_text("ring plants 550 of")
+    expect(picture).not_to_have_attribute("src", before)
+    expect(picture).to_be_visible()
+    expect(picture).to_have_js_property("naturalWidth", 792)
