@@ -2,12 +2,12 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: run test lint drift notebooks pytest lab export
+.PHONY: run test lint drift notebooks pytest docs lab export
 
 run: .venv/.base
 	$(BIN)/python -m robustgauss
 
-test: lint drift notebooks pytest
+test: lint drift notebooks pytest docs
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -28,6 +28,9 @@ notebooks: .venv/.dev
 
 pytest: .venv/.dev
 	$(BIN)/pytest -q
+
+docs: .venv/.dev
+	$(BIN)/python nbs/_site/build.py
 
 lab: .venv/.dev
 	$(BIN)/jupyter lab nbs/index.ipynb

@@ -124,7 +124,7 @@ def _plane(fit: GaussianFit, scene: _Scene, correlation: Array) -> Array:
         rest = v - (plane @ correlation @ v) @ plane
         variance = rest @ correlation @ rest
         if variance > max(0.01 * (v @ correlation @ v), 1e-12 * (v @ v)):
-            plane = np.vstack([plane, rest / np.sqrt(variance)])
+            plane = np.vstack([plane, rest * np.sign(rest[np.abs(rest).argmax()]) / variance**0.5])
         if len(plane) == 2:
             break
     return plane if len(plane) else np.eye(1, len(correlation))
@@ -182,7 +182,7 @@ def _draw_line(
 
 
 # %% ../nbs/plots.ipynb #7ecdbbe5
-_REACH = 25  # standard deviations; in a wider frame the inliers would shrink to a dot
+_REACH = 50  # standard deviations; in a wider frame the inliers would shrink to a dot
 
 
 def plot_ellipses(fit: GaussianFit, X: Any, *, level: float = 0.975, ax: Any = None) -> Any:
@@ -190,7 +190,7 @@ def plot_ellipses(fit: GaussianFit, X: Any, *, level: float = 0.975, ax: Any = N
 
     Each ellipse holds a share `level` of its Gaussian. The axes are the two most suspect
     directions, as sums of standardised columns, or the columns themselves if there are at most two.
-    Rows beyond 25 standard deviations are drawn at the edge. Returns the axes.
+    Rows beyond 50 standard deviations are drawn at the edge. Returns the axes.
     """
     radius, scene, d = _radius(level, 2), _scene(fit, X), len(fit.mean)
     scale, names = scene.metric.scale, list(fit.columns or (f"x{j}" for j in range(d)))

@@ -1,0 +1,47 @@
+"""Sphinx settings. build.py prepares the pages that they apply to."""
+
+import re
+from importlib import metadata
+
+project = html_title = "robustgauss"
+release = metadata.version(project)
+
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+nb_execution_mode = "off"
+nb_render_markdown_format = "myst"
+nb_merge_streams = True
+myst_enable_extensions = ["amsmath", "dollarmath"]
+myst_dmath_double_inline = True
+mathjax_path = "mathjax/tex-svg-full.js"
+
+default_role = "literal"
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+maximum_signature_line_length = 88
+add_module_names = False
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_static_path = ["site.css", "../../build/static"]
+html_css_files = ["site.css"]
+html_copy_source = False
+html_show_copyright = False
+
+
+def escape_formulas(app, what, name, obj, options, lines):
+    """Docstrings write |x| and a * b as plain text, which reStructuredText would read as markup."""
+    for i, line in enumerate(lines):
+        if not line.lstrip().startswith((">>>", "...", "**")):
+            lines[i] = re.sub(r"(`[^`]*`)|([|*]|(?<=\w)_\b)", lambda m: m[1] or "\\" + m[2], line)
+
+
+def skip_tuple_fields(app, what, name, obj, skip, options):
+    """A named tuple's signature already lists its fields."""
+    return True if str(getattr(obj, "__doc__", "")).startswith("Alias for field") else None
+
+
+def setup(app):
+    app.connect("autodoc-skip-member", skip_tuple_fields)
+    app.connect("autodoc-process-docstring", escape_formulas, priority=400)  # before Napoleon
