@@ -66,7 +66,7 @@ def sorted_file(tmp_path_factory):
     path.unlink()
 
 
-@ALL
+@pytest.mark.parametrize("recover", [rg.recover_gaussian, rg.recover_mean])
 def test_a_sorted_memory_map_is_fitted_in_half_its_size(recover, sorted_file):
     assert working_size(*sorted_file.shape) < len(sorted_file) / 4
     fit, peak = peak_of(lambda: recover(sorted_file, 0.1))

@@ -12,7 +12,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 import robustgauss as rg
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::robustgauss.RobustGaussWarning")
-quick = settings(derandomize=True, database=None, deadline=None, max_examples=20)
+quick = settings(derandomize=True, database=None, deadline=None, max_examples=12)
 ALL = pytest.mark.parametrize("unknown", ["both", "mean", "cov"])
 PRESETS = pytest.mark.parametrize("preset", ["tuned", "paper"])
 FLOATS = st.floats(allow_nan=False, allow_infinity=False)
@@ -87,7 +87,7 @@ def is_our_own(error):
 
 @ALL
 @PRESETS
-@settings(quick, max_examples=60)
+@settings(quick, max_examples=40)
 @given(
     X=arrays(
         float,

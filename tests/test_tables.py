@@ -368,6 +368,24 @@ def test_a_mean_from_rounded_rows(preset):
     assert fit.kept[250:].mean() > 0.98
 
 
+@pytest.mark.filterwarnings("ignore::robustgauss.RobustGaussWarning")
+@pytest.mark.parametrize("n", [500, 5000])
+@pytest.mark.parametrize("shares", [[5, 10, 20, 35, 30], [12, 6, 10, 25, 47], [37, 37, 18, 6, 2]])
+def test_skewed_ratings_keep_their_variance(n, shares):
+    X = 1.0 + np.random.default_rng(0).choice(5, (n, 3), p=np.divide(shares, 100))
+    assert np.allclose(np.diag(rg.recover_gaussian(X).cov), X.var(axis=0), rtol=0.15)
+
+
+@pytest.mark.parametrize("code", [9, 99])
+def test_a_code_off_the_scale_of_ratings_is_an_outlier(code):
+    X = np.column_stack([normal(3000, 2), TIES["ratings"](np.random.default_rng(1), 3000)])
+    X[:200, 2] = code
+    fit = quietly("both", X)
+    assert fit.kept[:200].mean() < 0.1 and fit.cov[2, 2] == pytest.approx(
+        X[200:, 2].var(), rel=0.25
+    )
+
+
 @pytest.mark.parametrize("code", [999, -1e308])
 def test_a_missing_value_code_among_flags_is_an_outlier(code):
     X = np.column_stack([normal(2000, 2), np.arange(2000) % 10 == 0])

@@ -27,6 +27,7 @@ from .kernels import quantile
 HUGE = 1e100  # standardised values stop here, so that their squares can still be summed
 WILD = 1e3  # robust standard deviations, beyond which a row is an outlier whatever eps is
 FLAT = 1e-13  # a variance this far below the largest is rounding error in a Gram matrix
+_WIDEST = 1e150  # no variance in float64 could account for a larger deviation
 MAJORITY = 0.56  # past the median, so that a point mass of nearly one half leaves a spread
 
 
@@ -54,7 +55,8 @@ class Units(NamedTuple):
         """A new array of (rows - centre) / scale."""
         with np.errstate(over="ignore"):
             z = rows - self.centre
-            z /= self.scale
+            if (self.scale != 1).any():
+                z /= self.scale
         return np.clip(z, -HUGE, HUGE, out=z)
 
 
@@ -73,6 +75,29 @@ def _lattice_step(ordered: Array) -> float:
 
 
 # %% ../../nbs/core/columns.ipynb #64c3c435
+_SCALE_BLUR = 2.0  # steps; about half the length of a five-point scale
+_RARE = 0.005  # a share of rows that is too small to count as a tail, or as a group
+_VISIBLE = 6  # dithers from the median, at which a group of values still stands out
+
+
+def _lattice_dither(ordered: Array) -> float:
+    """The dither for a sorted column with many ties."""
+    step, middle = _lattice_step(ordered), len(ordered) // 2
+    if not 0 < step < _WIDEST:
+        return 0.0
+    with np.errstate(over="ignore"):
+        steps = _deviations(ordered, ordered[middle]) / step
+    tail = (steps > 1.5) & (steps < 3.5)
+    rare = _RARE * len(ordered)
+    if min(tail[:middle].sum(), tail[middle:].sum()) >= rare or (steps < 1.5).mean() < MAJORITY:
+        return step * LATTICE_BLUR
+    runs = np.append(0, np.cumsum(_deviations(ordered[1:], ordered[:-1]) > 1.5 * step))
+    off_scale = steps[runs != runs[middle]]
+    affordable = quantile(off_scale, 0.25) / _VISIBLE if len(off_scale) > rare else np.inf
+    return step * float(np.clip(affordable, LATTICE_BLUR, _SCALE_BLUR))
+
+
+# %% ../../nbs/core/columns.ipynb #e59e335b
 _RECURRENCES = 5  # in a continuous column, as many gaps are this near the least once in 10,000
 _FINEST = 5e-7  # of the spread; the rounding error of a finer lattice has a variance below FLAT
 
@@ -90,9 +115,8 @@ def _fine_steps(ordered: Array, spread: Array) -> Array:
     return np.where((step > _FINEST * spread) & (step < spread), step, 0)
 
 
-# %% ../../nbs/core/columns.ipynb #e59e335b
+# %% ../../nbs/core/columns.ipynb #ee9fda2a
 _LONGEST_TAIL = 10  # medians; the most that the larger of a column's other values count for
-_WIDEST = 1e150  # no variance in float64 could account for a larger deviation
 
 
 def _off_mode_scale(column: Array, mode: Array, plain: Mask) -> float:
@@ -104,7 +128,10 @@ def _off_mode_scale(column: Array, mode: Array, plain: Mask) -> float:
     return float(min(quantile(others, 0.9), _LONGEST_TAIL * quantile(others, 0.5)))
 
 
-# %% ../../nbs/core/columns.ipynb #e6833c17
+# %% ../../nbs/core/columns.ipynb #802ccc43
+_MOST_DITHER = 10  # known standard deviations; enough for a flag that is set in one row in 100
+
+
 def choose_units(rows: Array, pilot: Index, mean: Array | None, cov: Array | None) -> Units:
     """Units from the pilot rows. For a column that is mostly one value, all rows are consulted."""
     ordered = np.sort(np.ascontiguousarray(rows[pilot].T))
@@ -113,11 +140,9 @@ def choose_units(rows: Array, pilot: Index, mean: Array | None, cov: Array | Non
     spread = robust_spread(_deviations(ordered, centre[:, None]))
     ties = (ordered[:, 1:] == ordered[:, :-1]).sum(axis=1)
     mostly_tied = 2 * (ordered == median[:, None]).sum(axis=1) >= max(len(pilot), 3)
-    if cov is not None:
-        return Units(median, np.sqrt(np.diag(cov)), np.zeros(len(cov)), np.zeros(len(cov), bool))
-    dither = LATTICE_BLUR * _fine_steps(ordered, spread)
+    dither = LATTICE_BLUR * _fine_steps(ordered, spread) if cov is None else np.zeros(len(centre))
     for j in np.flatnonzero((4 * ties > len(pilot)) & ~mostly_tied):
-        dither[j] = max(dither[j], LATTICE_BLUR * _lattice_step(ordered[j]))
+        dither[j] = max(dither[j], _lattice_dither(ordered[j]))
     if mostly_tied.any():
         plain = np.ones(len(rows), dtype=bool)
         for j in np.flatnonzero(~mostly_tied):
@@ -125,6 +150,9 @@ def choose_units(rows: Array, pilot: Index, mean: Array | None, cov: Array | Non
         for j in np.flatnonzero(mostly_tied):
             dither[j] = _off_mode_scale(rows[:, j], median[j], plain)
         spread = np.where(mostly_tied, _deviations(median, centre), spread)
+    if cov is not None:
+        scale = np.sqrt(np.diag(cov))
+        return Units(centre, scale, np.minimum(dither, _MOST_DITHER * scale) / scale, mostly_tied)
     scale = np.maximum(spread, dither)
     scale = np.where(scale > 0, scale, np.where(centre == 0, 1, np.abs(centre)))
     return Units(centre, scale, dither / scale, mostly_tied)

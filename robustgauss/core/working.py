@@ -83,7 +83,8 @@ def draw_working(
         index = np.flatnonzero(finite)[index]
     rows = sample.take(index)
     order = shuffled(rows, rng)
-    return Working(rows, index, order, choose_units(rows, order[: pilot_size(sample.d)], mean, cov))
+    pilot = order[: pilot_size(1)]  # units are chosen one column at a time
+    return Working(rows, index, order, choose_units(rows, pilot, mean, cov))
 
 
 # %% ../../nbs/core/working.ipynb #892d3a75
