@@ -18,10 +18,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtrc
 
 from .core.arrays import Array, Gaussian, Rng, matrix_power
 from .core.slots import Slots
 from .core.steps import Step, Trace
+from .core.tails import tail_cut
 from .covariance.recover import recover_covariance, unwhitened
 from .mean.recover import recover_mean, recover_mean_noisy, removal_budget
 from .subroutines.spectral_start import NoGaussianFits
@@ -103,16 +105,44 @@ def _fit_at(
 
 
 # %% ../nbs/gaussian.ipynb #cf1b8da4
+def _plainly_planted(rows: Array, mean: Array | None, slots: Slots, rng: Rng) -> float:
+    """The share of rows too long to be inliers, even if the start is much too narrow."""
+    n, d = rows.shape
+    try:
+        start = Gaussian(*slots.start(rows, 0.49, mean, None, rng))
+    except NoGaussianFits:  # about half the rows lie in a hyperplane; the runs will judge that
+        return 0.0
+    lengths = np.minimum(np.hypot.reduce(start.whiten(rows), axis=1, initial=0.0), 1e6)
+    lengths /= (2 * (1 + 20 * d / n)) ** 0.5  # a tight core narrows it, as do few rows
+    cut = tail_cut(lengths, lambda t: chdtrc(d, t**2))
+    return 0.0 if cut is None else float(np.mean(lengths > cut) - chdtrc(d, cut**2))
+
+
+# %% ../nbs/gaussian.ipynb #e6c22c2c
+def _plausible_grid(
+    rows: Array, mean: Array | None, cov: Array | None, slots: Slots, rng: Rng
+) -> list[float]:
+    highest = HIGHEST_RATE / 2 if mean is None and cov is None else HIGHEST_RATE
+    share = _plainly_planted(rows, mean, slots, rng) if cov is None else 0.0
+    if share > highest + 1.5 / len(rows) ** 0.5:  # three standard errors
+        raise NoGaussianFits(
+            f"About {share:.0%} of the rows lie far from the rest, and here "
+            f'preset="paper" learns a covariance only for eps <= {highest}. Use preset="tuned".'
+        )
+    return [eps for eps in eps_grid(LOWEST_RATE, highest) if 1.5 * eps >= min(share, highest)]
+
+
+# %% ../nbs/gaussian.ipynb #eae9afcb
 def _fit_over_grid(
     rows: Array, mean: Array | None, cov: Array | None, slots: Slots, rng: Rng, tick: Tick
 ) -> tuple[Gaussian, float, Trace]:
-    highest = HIGHEST_RATE / 2 if mean is None and cov is None else HIGHEST_RATE
     seed, runs = rng.integers(2**63), {}
-    for eps in eps_grid(LOWEST_RATE, highest):
+    plausible = _plausible_grid(rows, mean, cov, slots, rng)
+    for eps in plausible:
         try:
             runs[eps] = _fit_at(rows, eps, mean, cov, slots, np.random.default_rng(seed), tick)
         except NoGaussianFits:
-            if eps == highest and not runs:
+            if eps == plausible[-1] and not runs:
                 raise
     grid = [eps for eps, run in runs.items() if removal_budget(run[1], eps) >= 0] or [max(runs)]
     tick("tournament")
@@ -122,7 +152,7 @@ def _fit_over_grid(
     return winner, eps, trace
 
 
-# %% ../nbs/gaussian.ipynb #e6c22c2c
+# %% ../nbs/gaussian.ipynb #ca983439
 def fit_paper(
     rows: Array,
     eps: float | None,

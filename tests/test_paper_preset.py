@@ -8,7 +8,7 @@ import pytest
 from robustgauss import registry
 from robustgauss.core.arrays import Gaussian, moments
 from robustgauss.core.slots import PRESETS, resolve
-from robustgauss.gaussian import fit_paper, pair_differences
+from robustgauss.gaussian import _plainly_planted, fit_paper, pair_differences
 from robustgauss.theory.contamination import poison, random_gaussian
 from robustgauss.theory.total_variation import total_variation
 
@@ -146,3 +146,25 @@ def test_rows_that_no_gaussian_fits(eps):
 def test_pairs_use_each_row_at_most_once():
     pairs = pair_differences(np.eye(7), np.random.default_rng(0))
     assert sorted(np.abs(pairs).sum(axis=0) * 2**0.5) == pytest.approx([0] + 6 * [1])
+
+
+@pytest.mark.parametrize("unknown, share", [("cov", 0.4), ("both", 0.2)])
+@pytest.mark.parametrize("attack", ["cluster", "ring", "decoy", "symmetric_pair"])
+@pytest.mark.parametrize("told", [True, False])
+def test_rows_that_set_the_scale_at_the_highest_eps(unknown, share, attack, told):
+    truth = truth_for(unknown, 4)
+    rows = poison(attack, 6_000, 4, share, truth=truth, distance=20).rows
+    assert total_variation(truth, fit(rows, share if told else None, unknown)[0]) < 0.1
+
+
+@pytest.mark.parametrize("unknown, share", [("cov", 0.45), ("both", 0.3), ("both", 0.4)])
+@pytest.mark.parametrize("distance", [15, 1e6])
+def test_more_planted_rows_than_the_grid_allows_are_refused(unknown, share, distance):
+    rows = poison("cluster", 6_000, 4, share, truth=truth_for(unknown, 4), distance=distance).rows
+    with pytest.raises(ValueError, match=f'About {share:.0%} of the rows.*preset="tuned"'):
+        fit(rows, None, unknown)
+
+
+def test_a_tight_core_in_few_rows_is_not_taken_for_the_inliers():
+    rows = poison("shrunk", 400, 40, 0.15, distance=99).rows
+    assert _plainly_planted(rows, None, resolve("paper"), np.random.default_rng(0)) < 0.02

@@ -170,5 +170,4 @@ def test_spectral_start_spares_inliers_that_outliers_squeeze(rng, d, eps):
     planted = round(eps * len(rows))
     rows[:planted, 0] += 7 * rng.choice([-1, 1], planted)
     variance = spectral_start.spectral_start(rows, eps, np.zeros(d), None, rng).cov[0, 0]
-    # From 0.2 on the filter cannot see these rows, but it must not make matters worse.
-    assert 0.9 < variance <= (1.1 if eps < 0.2 else 1.01 * np.mean(rows[:, 0] ** 2))
+    assert 0.9 < variance < 1.1

@@ -104,28 +104,73 @@ def _spread(rows: Array, centred: bool) -> Gaussian:
     return found
 
 
-# %% ../../nbs/subroutines/spectral_start.ipynb #417bf8cb
+# %% ../../nbs/subroutines/spectral_start.ipynb #58a82229
+_SCALES = np.geomspace(1e-4, 4, 400)  # in sample standard deviations
+_CELLS = 32
+
+
+def _widest_scale(sizes: Array, inliers: float) -> float:
+    """The largest s at which `inliers` draws of |N(0, s^2)| fit under `sizes`, or else inf."""
+    ranks = np.linspace(0, len(sizes), _CELLS + 1).astype(int)
+    below = 2 * ndtr(np.append(np.sort(sizes), np.inf)[ranks] / _SCALES[:, None])
+    i, j = np.triu_indices(_CELLS + 1, 1)
+    needed = 0.95 * inliers * np.abs(below[:, j] - below[:, i])  # 0.95 covers the grid's step
+    fits = (needed - 4 * np.sqrt(needed) <= ranks[j] - ranks[i]).all(axis=1)
+    return float(_SCALES[fits][-1]) if fits.any() else np.inf
+
+
+# %% ../../nbs/subroutines/spectral_start.ipynb #69de31fd
+def _cut_on_a_line(
+    white: Array, kept: Mask, inliers: float, centred: bool, budget: float
+) -> Mask | None:
+    """Which of the kept rows survive a cut against the widest scale, or None if none qualifies."""
+    rows, d = white[kept], white.shape[1]
+    squares = (rows**2).sum(axis=1)
+    weights = np.exp(np.outer([1, 0.25], squares.min() - squares) * min(0.5, d**-0.5))
+    axes = np.array([np.linalg.eigh((rows.T * weight) @ rows)[1].T for weight in weights])
+    for axis in axes[:, sorted({0, 1 % d, d - 1})].reshape(-1, d):
+        along = white @ axis
+        sizes = np.abs(along if centred else along - np.median(along))
+        scores = sizes[kept] / _widest_scale(sizes, inliers)
+        cut = tail_cut(scores, lambda t: 2 * ndtr(-t), ratio=RATIO, budget=budget)
+        if cut is not None:
+            return np.asarray(scores <= cut)
+    return None
+
+
+# %% ../../nbs/subroutines/spectral_start.ipynb #e5c143a2
+def _cut_on_a_quadratic(white: Array, eps: float, budget: float) -> Mask | None:
+    """Cut the top quadratic, or else the squared length, or else the other tail."""
+    top = top_quadratics(white, 1)[1][0]
+    top *= np.copysign(1, top.trace())
+    for p in (even(top), even(np.eye(len(top))), even(-top)):
+        scores = p(white)
+        cut = tail_cut(scores, _inlier_tail(p, 1 / (1 - eps)), ratio=RATIO, budget=budget)
+        if cut is not None:
+            return np.asarray(scores <= cut)
+    return None
+
+
+# %% ../../nbs/subroutines/spectral_start.ipynb #4ca79410
 def _filter_gaussian(rows: Array, eps: float, centred: bool) -> Gaussian:
-    """Each round cuts the top quadratic, or else the squared length, or else the other tail."""
+    """Whiten by the rows kept so far and cut, until no cut qualifies."""
     n, d = rows.shape
     rows = rows[_tame(rows, eps, centred)]
     rows = rows[_tame(rows @ np.linalg.eigh(moments(rows).cov)[1], eps, centred)]
+    kept = np.ones(len(rows), dtype=bool)
     for _ in range(2 * d + 20):
-        white = _spread(rows, centred).whiten(rows)
-        top, budget = top_quadratics(white, 1)[1][0], len(rows) - n * max(1 - 2 * eps, 0.5)
-        top *= np.copysign(1, top.trace())
-        for p in (even(top), even(np.eye(d)), even(-top)):
-            scores = p(white)
-            cut = tail_cut(scores, _inlier_tail(p, 1 / (1 - eps)), ratio=RATIO, budget=budget)
-            if cut is not None:
-                rows = rows[scores <= cut]
-                break
-        else:
+        white = _spread(rows[kept], centred).whiten(rows)
+        budget = kept.sum() - n * max(1 - 2 * eps, 0.5)
+        keep = _cut_on_a_line(white, kept, (1 - eps) * n, centred, budget)
+        if keep is None:
+            keep = _cut_on_a_quadratic(white[kept], eps, budget)
+        if keep is None:
             break
-    return _spread(rows, centred)
+        kept[kept] = keep
+    return _spread(rows[kept], centred)
 
 
-# %% ../../nbs/subroutines/spectral_start.ipynb #58a82229
+# %% ../../nbs/subroutines/spectral_start.ipynb #f587fe9b
 @register("start", "spectral")
 def spectral_start(
     rows: Array, eps: float, mean: Array | None, cov: Array | None, rng: Rng
