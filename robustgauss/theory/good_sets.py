@@ -97,9 +97,9 @@ def potential(planted: Mask, kept: Mask) -> float:
     return float(psi + special.entr(phi))
 
 
-def repaired_potential(planted: Mask, kept: Mask, eps: float) -> float:
-    """(planted rows left + ln(1 / eps) inliers lost) / n."""
+def repaired_potential(planted: Mask, kept: Mask, eps: float, *, power: int = 1) -> float:
+    """(planted rows left + ln(1 / eps)^power inliers lost) / n."""
     if not 0 < eps < 1:
         raise ValueError(f"eps must be strictly between 0 and 1; got {eps}.")
     left, lost = _counts(planted, kept)
-    return float(left - np.log(eps) * lost) / len(kept)
+    return float(left + (-np.log(eps)) ** power * lost) / len(kept)
