@@ -102,6 +102,8 @@ def reference(title: str, modules: dict[str, str]) -> str:
         page += f".. automodule:: {module}\n   :members:\n"
         if module == "robustgauss":
             page += "   :exclude-members: registry\n"
+        if module in ("robustgauss.core.fit", "robustgauss.core.finish"):  # on the first page
+            page += "   :exclude-members: GaussianFit, RobustGaussWarning\n"
         if module == "robustgauss.core.slots":
             page += "   :special-members: __call__\n   :undoc-members:\n"
         if module == "robustgauss.sklearn":
