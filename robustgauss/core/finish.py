@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from .arrays import Array, Gaussian, Mask
+from .columns import FLAT
 from .fit import OMITTED, GaussianFit
 from .kernels import quantile
 from .metric import Metric, metric, squared_distances
@@ -20,10 +21,23 @@ from .steps import KEPT, Step
 from .table import name_columns
 
 
-# %% ../../nbs/core/finish.ipynb #83abe916
+# %% ../../nbs/core/finish.ipynb #f0c6c57b
+def _semi_definite(cov: Array) -> Array:
+    """`cov`, unchanged unless a variance or an eigenvalue of its correlations is negative."""
+    sd = np.sqrt(np.maximum(np.diag(cov), 0))
+    cov, divisor = cov * np.outer(sd > 0, sd > 0), np.where(sd > 0, sd, 1)
+    correlation = cov / divisor / divisor[:, None]
+    if np.linalg.eigvalsh(correlation)[0] >= -FLAT:
+        return np.asarray(cov)
+    values, vectors = np.linalg.eigh(np.clip(correlation, -1, 1))
+    root = vectors * np.sqrt(np.maximum(values, 0)) * sd[:, None]
+    return np.asarray(root @ root.T)
+
+
+# %% ../../nbs/core/finish.ipynb #711e368c
 def _original_cov(problem: Problem, cov: Array) -> Array:
     """The covariance in the table's units, unless float64 cannot hold it."""
-    scale = problem.working.units.scale
+    cov, scale = _semi_definite(cov), problem.working.units.scale
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
         original = cov * scale * scale[:, None]
         original = original / 2 + original.T / 2
@@ -37,19 +51,19 @@ def _original_cov(problem: Problem, cov: Array) -> Array:
     return np.asarray(original)
 
 
-# %% ../../nbs/core/finish.ipynb #f0c6c57b
+# %% ../../nbs/core/finish.ipynb #50354284
 def _original_step(step: Step, scale: Array) -> Step:
     if step.directions is None:
         return step
     return replace(step, directions=step.directions / scale)
 
 
-# %% ../../nbs/core/finish.ipynb #50354284
+# %% ../../nbs/core/finish.ipynb #51b7ce26
 class RobustGaussWarning(UserWarning):
     """The fit is usable, but the data are not what the model assumes."""
 
 
-# %% ../../nbs/core/finish.ipynb #9f257756
+# %% ../../nbs/core/finish.ipynb #dcdcc092
 def _unexplained(problem: Problem) -> str:
     share, remedy = "with a plausible share of planted rows", "give eps"
     if problem.eps is not None:
@@ -65,7 +79,7 @@ def _unexplained(problem: Problem) -> str:
     )
 
 
-# %% ../../nbs/core/finish.ipynb #dcdcc092
+# %% ../../nbs/core/finish.ipynb #7350d204
 def _singular(names: tuple[str, ...] | None, cov: Array, measure: Metric) -> str:
     constant = np.diag(cov) == 0
     faults = [
@@ -80,7 +94,7 @@ def _singular(names: tuple[str, ...] | None, cov: Array, measure: Metric) -> str
     )
 
 
-# %% ../../nbs/core/finish.ipynb #7350d204
+# %% ../../nbs/core/finish.ipynb #83540321
 _COLLAPSE = 0.25  # a variance below this share of that of the column's ordinary values
 _ORDINARY = 5  # dithers from the commonest value; what lies further out is an outlier in any case
 
@@ -99,7 +113,7 @@ def _collapsed_ties(problem: Problem, estimate: Gaussian, kept: Mask) -> list[in
     return columns
 
 
-# %% ../../nbs/core/finish.ipynb #07f579f4
+# %% ../../nbs/core/finish.ipynb #38ccc407
 def _notes(
     problem: Problem, outcome: Outcome, cov: Array, measure: Metric, kept: Mask
 ) -> list[str]:
@@ -115,7 +129,7 @@ def _notes(
     return notes
 
 
-# %% ../../nbs/core/finish.ipynb #38ccc407
+# %% ../../nbs/core/finish.ipynb #45841460
 OWN_ROWS = 500  # per column; in a larger sample no row pulls the fit noticeably towards itself
 
 
