@@ -437,6 +437,13 @@ def test_wide_data_whose_determinant_is_out_of_range(unknown, scale):
     assert fit.outliers(X)[:50].all() and fit.outliers(X)[50:].mean() < 0.05
 
 
+def test_a_kept_row_that_swamps_the_covariance_is_refused():
+    frame = pd.DataFrame(normal(), columns=NAMES)
+    frame.loc[0, "height"] = 1e120
+    with pytest.raises(ValueError, match="far out in column 'height'.*larger eps"):
+        rg.recover_gaussian(frame, 0, preset="paper")
+
+
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_a_variance_out_of_range_is_refused_by_name(scale):
     with pytest.raises(ValueError, match="variance of column 'height'.*Rescale"):

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from .arrays import Array, Gaussian, Mask
-from .columns import FLAT
+from .columns import FLAT, HUGE
 from .fit import OMITTED, GaussianFit
 from .kernels import quantile
 from .metric import Metric, metric, squared_distances
@@ -37,6 +37,12 @@ def _semi_definite(cov: Array) -> Array:
 # %% ../../nbs/core/finish.ipynb #711e368c
 def _original_cov(problem: Problem, cov: Array) -> Array:
     """The covariance in the table's units, unless float64 cannot hold it."""
+    if np.diag(cov).max() > HUGE or np.diag(cov).min() < -(FLAT**0.5):
+        widest = name_columns(problem.sample.names, [int(np.diag(cov).argmax())])
+        raise ValueError(
+            f"The fit kept rows so far out in {widest} that rounding swamps the covariance. "
+            "Pass a larger eps, so that they can be removed."
+        )
     cov, scale = _semi_definite(cov), problem.working.units.scale
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
         original = cov * scale * scale[:, None]
