@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: run test lint drift notebooks pytest docs lab export
+.PHONY: run test lint drift notebooks pytest docs lab export bench accuracy
 
 run: .venv/.base
 	$(BIN)/python -m robustgauss
@@ -31,6 +31,17 @@ pytest: .venv/.dev
 
 docs: .venv/.dev
 	$(BIN)/python nbs/_site/build.py
+
+# These guides run at full size only here. Under make test they run small, to show that they work.
+FULL = ROBUSTGAUSS_FULL=1 $(BIN)/jupyter nbconvert --to notebook --execute --inplace \
+	--ExecutePreprocessor.record_timing=False --ExecutePreprocessor.store_widget_state=False \
+	--CoalesceStreamsPreprocessor.enabled=True
+
+bench: .venv/.dev
+	$(FULL) nbs/guides/performance.ipynb
+
+accuracy: .venv/.dev
+	OPENBLAS_NUM_THREADS=1 $(FULL) nbs/guides/accuracy.ipynb
 
 lab: .venv/.dev
 	$(BIN)/jupyter lab nbs/index.ipynb

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 _BUILT_IN = {
     "median": ("subroutines.median", "subroutines.containment"),
     "ball": ("subroutines.ball", "subroutines.nets"),
-    "tournament": ("subroutines.tournament", "subroutines.least_contamination"),
+    "tournament": ("subroutines.tournament", "subroutines.knockout"),
     "start": ("subroutines.spectral_start", "subroutines.start"),
     "stitching": ("covariance.stitching",),
 }

@@ -61,6 +61,8 @@ def test_assume_centered_fixes_the_mean():
     fit = rg.recover_covariance(X - TRUTH.mean, mean=np.zeros(3))
     assert np.array_equal(model.covariance_, fit.cov)
     assert not model.support_[PLANTED].any()
+    inliers = (X - TRUTH.mean)[~PLANTED]
+    assert np.allclose(model.covariance_, inliers.T @ inliers / len(inliers), rtol=0.02)
 
 
 @pytest.mark.parametrize(("fraction", "eps"), [(1, 0), (0.8, 0.2), (0.5, 0.499)])

@@ -19,23 +19,25 @@ MATHJAX = "mathjax@3.2.2"
 # The sidebar. "folder/*" stands for the notebooks of that folder that no section names, so a new
 # one needs no entry. A notebook that nothing here matches stops the build.
 CONTENTS = {
-    "Using it": """estimators sklearn plots guides/digits guides/accuracy guides/adversary
+    "Using it": """estimators sklearn plots guides/digits guides/accuracy
         guides/performance guides/plugins guides/*""",
     "Demos": """widgets/package widgets/adversary widgets/slabs widgets/filter widgets/swap
         widgets/*""",
-    "The problem": """guides/map theory/contamination theory/attacks theory/total_variation
-        theory/lower_bounds theory/concentration theory/polynomials theory/good_sets theory/*""",
-    "The mean": """subroutines/median subroutines/ball subroutines/nets mean/low_dim core/tails
-        mean/filter mean/recover mean/*""",
-    "The covariance": """subroutines/spectral_start covariance/chi_squared covariance/low_dim
-        covariance/filters covariance/stitching covariance/improve covariance/recover
-        covariance/*""",
-    "The whole algorithm": """subroutines/tournament gaussian paper_preset guides/errata
+    "The problem": """guides/map theory/contamination theory/total_variation theory/attacks
+        theory/lower_bounds""",
+    "A few dimensions": "subroutines/median subroutines/ball subroutines/nets mean/low_dim",
+    "Tools for filters": """theory/polynomials theory/concentration theory/good_sets core/tails
+        subroutines/spectral_start""",
+    "The mean": "mean/filter mean/recover mean/* subroutines/tournament",
+    "The covariance": """covariance/chi_squared covariance/low_dim covariance/filters
+        covariance/stitching covariance/improve covariance/recover covariance/*""",
+    "The whole algorithm": """gaussian paper_preset guides/errata
         guides/errata_covariance""",
     "The tuned preset": """core/kernels core/profiles subroutines/containment subroutines/search
         subroutines/start subroutines/thinning subroutines/knockout subroutines/* tuned/frame
-        tuned/sieve tuned/suspects tuned/sharpen tuned/rounds tuned/misfit tuned/hedge tuned/grid
-        tuned/restitch tuned/final_pass tuned/report tuned/* tuned/pipeline""",
+        tuned/sieve tuned/suspects tuned/sharpen tuned/rounds tuned/misfit tuned/fallback
+        tuned/hedge tuned/grid
+        tuned/restitch tuned/final_pass tuned/report tuned/* tuned/pipeline theory/*""",
     "Foundations": """core/arrays core/steps core/quadratics registry core/slots core/table
         core/progress core/sample core/columns core/checks core/working core/problem core/metric
         core/fit core/finish core/* package demo""",

@@ -21,6 +21,8 @@ Rng: TypeAlias = np.random.Generator
 # %% ../../nbs/core/arrays.ipynb #f1f23401
 def matrix_power(symmetric: Array, power: float) -> Array:
     """A real power of a positive definite matrix."""
+    if np.count_nonzero(symmetric) == len(symmetric) and symmetric.diagonal().all():
+        return np.diag(symmetric.diagonal() ** power)
     values, vectors = np.linalg.eigh(symmetric)
     return np.asarray((vectors * values**power) @ vectors.T)
 

@@ -174,7 +174,7 @@ PRESETS = {
     "tuned": {
         "median": "containment",
         "ball": "vertices",
-        "tournament": "least_contamination",
+        "tournament": "knockout",
         "start": "peel",
         "stitching": "regression",
     },

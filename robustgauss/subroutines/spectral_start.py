@@ -30,7 +30,7 @@ def _tame(rows: Array, eps: float, centred: bool, unit_scale: bool = False) -> M
     deviation = np.abs(rows if centred else rows - np.median(rows, axis=0))
     if not unit_scale:
         scale = np.quantile(deviation, min((1 + eps) / 2, 1 - eps), axis=0, method="lower")
-        deviation /= np.where(scale > 0, scale, np.inf)
+        deviation /= np.where(scale > 1e-200, scale, np.inf)
     worst = deviation.max(axis=1)
     return np.asarray(worst <= max(WILD, np.median(worst)))
 
