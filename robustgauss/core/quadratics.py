@@ -31,7 +31,7 @@ class Quadratic(NamedTuple):
     @property
     def norm(self) -> float:
         """The standard deviation under N(0, I)."""
-        return float(np.sqrt(np.sum(self.linear**2) + np.sum(self.matrix**2)))
+        return float((self.linear @ self.linear + np.vdot(self.matrix, self.matrix)) ** 0.5)
 
     def unit(self) -> "Quadratic":
         """The multiple with variance 1 under N(0, I)."""

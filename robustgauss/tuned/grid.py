@@ -15,7 +15,7 @@ from .sieve import Sieve
 
 # %% ../../nbs/tuned/grid.ipynb #d1dae631
 MOST_CANDIDATES = 4
-TOURNAMENT_ROWS = 20_000
+TOURNAMENT_ROWS = 10_000
 
 
 def choose_eps(sieve: Sieve, n: int, tournament: Tournament, rng: Rng) -> tuple[float, Step]:

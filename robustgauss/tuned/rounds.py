@@ -4,6 +4,7 @@
 
 # %% auto #0
 __all__ = [
+    "GLANCE",
     "MOST_ROUNDS",
     "SURE",
     "WORTHWHILE",
@@ -17,12 +18,15 @@ __all__ = [
 ]
 
 # %% ../../nbs/tuned/rounds.ipynb #8c666fe9
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy.special import betainccinv, chdtri
 
 from ..core.arrays import Array, Gaussian, Rng
 from ..core.columns import MAJORITY
-from ..core.kernels import model_distances, quantile
+from ..core.kernels import model_distances, quantile, whitener
 from ..core.progress import Tick
 from ..core.working import pilot_size
 from ..subroutines.search import unit_rows
@@ -59,7 +63,7 @@ def put_up_fence(sieve: Sieve, model: Gaussian, distances: Array, cut: float) ->
     too_many = np.cumsum(sieve.weights[beyond]) > max(sieve.budget - (sieve.n - sieve.total), 0)
     cut = float(distances[beyond[too_many.argmax()]]) if too_many.any() else cut
     beyond = beyond[distances[beyond] > cut]
-    sieve.fences.append(Fence(model, cut))
+    sieve.fences.append(Fence(whitener(model, sieve.rows.dtype), cut))
     sieve.inside[beyond] = 0
     if removed := bool(sieve.weights[beyond].any()):
         sieve.update()
@@ -139,23 +143,46 @@ def _ranked(sieve: Sieve, waiting: list[Filter], needed: float) -> list[Filter]:
 
 
 # %% ../../nbs/tuned/rounds.ipynb #1ce37915
+def _is_spent(sieve: Sieve) -> bool:
+    """Whether plain outliers have taken so much of the budget that the rest can do little harm."""
+    lost = 1 - sieve.weights
+    return bool(lost @ lost > 0.75 * sieve.budget > 0)
+
+
+def _round(sieve: Sieve, examined: list[Filter], needed: float, tick: Callable[[], None]) -> None:
+    """Thin along each suspect that still has the evidence, and then refit all the filters."""
+    waiting, before = examined, len(sieve.filters)
+    while waiting := _ranked(sieve, waiting, needed):
+        tick()
+        add_filter(sieve, waiting.pop(0))
+        if sieve.n - sieve.total > 0.98 * sieve.budget:
+            break
+    for f in sieve.filters if len(sieve.filters) > max(before, 1) else []:
+        fit_filter(sieve, f)
+
+
+# %% ../../nbs/tuned/rounds.ipynb #21e1c769
 MOST_ROUNDS = 6
-WORTHWHILE = 0.03  # a round that adds less than this share to what is removed is the last
+WORTHWHILE = 0.03  # a round that adds less than this share to what is removed has found nothing
+GLANCE = 12_000  # rows, or 400 a column if that is more
 
 
 def run_rounds(sieve: Sieve, needed: float, rng: Rng, tick: Tick) -> list[Filter]:
     """Add filters until no score has the evidence `needed`. Returns the last round's suspects."""
+    glance = max(GLANCE, 400 * sieve.d)
+    thorough, distances = sieve.n < 2 * glance, fence(sieve)
     for number in range(1, MOST_ROUNDS + 1):
-        tick(f"round {number}")
-        waiting = examined = suspects(sieve, fence(sieve), rng)
-        before = sieve.total
-        while waiting := _ranked(sieve, waiting, needed):
-            tick(f"round {number}")
-            add_filter(sieve, waiting.pop(0))
-            if sieve.n - sieve.total > 0.98 * sieve.budget:
-                break
-        if before - sieve.total <= WORTHWHILE * (sieve.n - before):
+        advance, before = partial(tick, f"round {number}"), sieve.total
+        advance()
+        thorough = thorough or number >= MOST_ROUNDS - 1
+        m = max(sieve.n // 2, 4 * glance) if sieve.total < 0.95 * sieve.n else sieve.n
+        examined = suspects(sieve, distances, min(m, sieve.n) if thorough else glance, rng)
+        _round(sieve, examined, needed if thorough else needed + 3 * SURE, advance)
+        found = before - sieve.total > WORTHWHILE * (sieve.n - before)
+        if thorough and not found:
             break
-        for f in sieve.filters if len(sieve.filters) > 1 else []:
-            fit_filter(sieve, f)
+        distances = fence(sieve) if sieve.total != before else distances
+        if _is_spent(sieve):
+            break
+        thorough = thorough or not found or len(sieve.filters) == 1
     return examined

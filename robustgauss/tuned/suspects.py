@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = [
     "AMPLE",
-    "LANCZOS_STEPS",
+    "DEEP_STEPS",
     "MOST_AXES",
     "PARTIAL_FROM",
-    "ROWS_PER_PARAMETER",
+    "SHALLOW_ROWS",
+    "SHALLOW_STEPS",
     "as_filter",
     "evidence",
     "gaussian_suspects",
@@ -32,16 +33,16 @@ from robustgauss.subroutines.search import (
 
 from ..core.arrays import Array, Rng
 from ..core.kernels import mean_score, squared_norms, top_quadratic, whitened
-from ..core.profiles import as_score, bins_of, linear, surprise
+from ..core.profiles import Score, as_score, bins_of, linear, surprise
 from ..core.quadratics import Quadratic, even
 from .sieve import Filter, Sieve, Spectrum
 
 
 # %% ../../nbs/tuned/suspects.ipynb #2c6775be
-def is_spread_out(p: Quadratic) -> bool:
+def is_spread_out(p: Quadratic, most: float = 0.8) -> bool:
     """Whether p depends on several directions. If not, a linear score says the same, and more."""
     squares = np.linalg.eigvalsh(p.matrix) ** 2
-    return bool(squares.max() < 0.8 * squares.sum())
+    return bool(squares.max() < most * squares.sum())
 
 
 # %% ../../nbs/tuned/suspects.ipynb #7bf9ba74
@@ -57,7 +58,7 @@ PARTIAL_FROM = 1000  # columns; below it, waking SciPy's own BLAS threads costs 
 MOST_AXES = 16  # searched together for a direction that no single eigenvector gives
 
 
-def mean_suspects(sieve: Sieve, rng: Rng) -> tuple[list[Quadratic], Spectrum]:
+def mean_suspects(sieve: Sieve, m: int, rng: Rng) -> tuple[list[Quadratic], Spectrum]:
     """Where rows of known covariance look wrong: along, and within, their odd eigenvectors."""
     d, ample, (low, high) = (
         sieve.d,
@@ -76,15 +77,15 @@ def mean_suspects(sieve: Sieve, rng: Rng) -> tuple[list[Quadratic], Spectrum]:
         list(axes[[0, -1][: min(d, 2) if ample else int(values[0] > high)]]),
     )
     if k and ample:
-        few = slice(0, max(300 * d, sieve.n // 4))
+        few = slice(0, max(150 * d, m // 4))
         white = whitened(sieve.rows[few], sieve.model)
         directions += list(distinct(climb(white, sieve.weights[few], axes[:1], 5), 1))
     if k > 1:
         top = axes[: min(k, MOST_AXES)]
         onto = (top.T / np.sqrt(values[: len(top)])).astype(np.float32)
-        within = sieve.rows @ onto - (sieve.model.mean @ onto).astype(np.float32)
+        within = sieve.rows[:m] @ onto - (sieve.model.mean @ onto).astype(np.float32)
         hints = np.eye(2, len(top))
-        directions += list(odd_directions(within, sieve.weights, hints, min(k, 6), rng) @ top)
+        directions += list(odd_directions(within, sieve.weights[:m], hints, min(k, 6), rng) @ top)
     odd = (values > high) | (values < low)
     together = [even((axes[odd].T * (1 - 1 / np.maximum(values[odd], 0.1))) @ axes[odd])]
     together += [even(axes[:4].T @ axes[:4])] * (k > 4)
@@ -92,21 +93,20 @@ def mean_suspects(sieve: Sieve, rng: Rng) -> tuple[list[Quadratic], Spectrum]:
 
 
 # %% ../../nbs/tuned/suspects.ipynb #ba679abc
-LANCZOS_STEPS = 6
-ROWS_PER_PARAMETER = 300  # for the eigenproblem; once a filter has acted, half as many
+SHALLOW_STEPS, DEEP_STEPS = 6, 10  # of Lanczos's method; deep while little has been removed
+SHALLOW_ROWS = 30_000
 
 
-def gaussian_suspects(sieve: Sieve, rng: Rng) -> tuple[list[Quadratic], Spectrum]:
+def gaussian_suspects(sieve: Sieve, m: int, rng: Rng) -> tuple[list[Quadratic], Spectrum]:
     """Where whitened rows look wrong: the quadratic of largest variance, and odd directions."""
-    white, weights, d = whitened(sieve.rows, sieve.model), sieve.weights, sieve.d
-    few = slice(
-        0,
-        max(ROWS_PER_PARAMETER * d * (d + 3) // 2, sieve.n // 2, 20_000)
-        // (2 if sieve.filters else 1),
-    )
+    white, weights, d = whitened(sieve.rows[:m], sieve.model), sieve.weights[:m], sieve.d
+    deep = m == sieve.n and sieve.total > 0.95 * sieve.n
+    few = slice(0, m if deep else max(m // 3, SHALLOW_ROWS))
     seed = mean_score(white[few], weights[few] * (squared_norms(white[few]) - d))
     seed = Quadratic(seed.linear, seed.matrix + 0.01 * (seed.norm + 1) * np.eye(d))
-    values, top = top_quadratic(white[few], weights[few], seed, LANCZOS_STEPS)
+    values, top = top_quadratic(
+        white[few], weights[few], seed, DEEP_STEPS if deep else SHALLOW_STEPS
+    )
     hints = np.vstack([top.linear, extreme_axes(top.matrix, 3)])
     skewed = skewed_direction(white[few], weights[few], seed.linear)
     odd = odd_directions(white, weights, hints, 4, rng)
@@ -118,18 +118,23 @@ def gaussian_suspects(sieve: Sieve, rng: Rng) -> tuple[list[Quadratic], Spectrum
 def as_filter(sieve: Sieve, p: Quadratic, spectrum: Spectrum) -> Filter:
     """An unfitted filter on a polynomial of the whitened rows that a search has found."""
     score, d = as_score(p, sieve.model), sieve.d
+    if score.is_linear and sieve.known_cov:  # let the bins reach as far as the rows spread
+        a = score.polynomial.linear
+        stretch = max(float(a @ sieve.spread @ a) / 4, 1) ** 0.5
+        score = Score(score.offset / stretch, linear(a / stretch))
     if score.is_linear:
         freedom = d * (1.25 + d / sieve.n) ** 2
     else:
         rank = np.linalg.matrix_rank(p.matrix, hermitian=True)
         freedom = d * (rank + 3) / 2 * (1 + 3 * sieve.known_cov)
-    return Filter(score, score.bins(sieve.rows), freedom, spectrum)
+    proven = score.is_linear and sieve.known_cov and sieve.total <= AMPLE * d
+    return Filter(score, score.bins(sieve.rows), freedom, spectrum, proven)
 
 
 # %% ../../nbs/tuned/suspects.ipynb #ddcd22da
-def suspects(sieve: Sieve, distances: Array, rng: Rng) -> list[Filter]:
-    """This round's candidate filters. The last is always on the squared `distances`."""
-    found, spectrum = (mean_suspects if sieve.known_cov else gaussian_suspects)(sieve, rng)
+def suspects(sieve: Sieve, distances: Array, m: int, rng: Rng) -> list[Filter]:
+    """Candidate filters from a search of the first m rows. The last is on all `distances`."""
+    found, spectrum = (mean_suspects if sieve.known_cov else gaussian_suspects)(sieve, m, rng)
     n, d = sieve.n, sieve.d
     freedom = (1.8 + 1.2 * min(d, n) / n**0.5) ** 2  # no search, but the model fits these very rows
     bins = bins_of((distances - d) / (2 * d) ** 0.5)
@@ -140,4 +145,4 @@ def suspects(sieve: Sieve, distances: Array, rng: Rng) -> list[Filter]:
 # %% ../../nbs/tuned/suspects.ipynb #095ed5ee
 def evidence(sieve: Sieve, f: Filter, weights: Array) -> float:
     """How much odder the filter's score is than what a search typically finds in clean rows."""
-    return float(surprise(sieve.profile(f, weights)) - np.sqrt(f.freedom))
+    return float(surprise(sieve.profile(f, weights)) - np.sqrt(f.freedom) * (not f.proven))
