@@ -16,9 +16,9 @@ from ..core.kernels import model_distances, quantile
 from ..core.profiles import BIN_CENTRES, Profile, deviance, linear
 from ..subroutines.search import distinct, extreme_axes, unit_rows
 from ..subroutines.thinning import Core, against, thin, within_budget
-from .rounds import fence, put_up_fence
+from .rounds import SURE, fence, put_up_fence
 from .sieve import Filter, Sieve
-from .suspects import as_filter
+from .suspects import as_filter, evidence, suspects
 
 # %% ../../nbs/tuned/fallback.ipynb #ad27e26b
 VALLEY_WIDTHS = (0.75, 1.5, 3.0, 6.0)  # of the cells, in robust standard deviations
@@ -69,11 +69,15 @@ def _lines(sieve: Sieve, f: Filter) -> list[Filter]:
 
 # %% ../../nbs/tuned/fallback.ipynb #5f22a450
 def remove_clusters(sieve: Sieve, budget: float) -> None:
-    """Start again, and remove only what lies beyond a valley: along a filter, or in distance."""
+    """Start again, and remove only what lies beyond a valley: along a suspect, or in distance."""
     lines, model = [line for f in sieve.filters for line in _lines(sieve, f)], sieve.model
     sieve.filters, sieve.fences, sieve.inside = [], [], np.ones_like(sieve.inside)
     sieve.update()
-    for f in lines:
+    afresh = suspects(
+        sieve, model_distances(sieve.rows, sieve.model), sieve.n, np.random.default_rng(0)
+    )
+    afresh = [f for f in afresh if f.score.is_linear and evidence(sieve, f, sieve.weights) > SURE]
+    for f in [*afresh, *lines]:
         values = f.score(sieve.rows)[sieve.weights > 0]
         low, high = -valley(-values), valley(values)
         keep = (low <= BIN_CENTRES) & (high >= BIN_CENTRES)

@@ -137,7 +137,8 @@ def _ranked(sieve: Sieve, waiting: list[Filter], needed: float) -> list[Filter]:
     strength = np.array([evidence(sieve, f, sieve.weights) - needed for f in waiting])
     lines = [i for i, f in enumerate(waiting) if f.score.is_linear and strength[i] > SURE]
     if lines:
-        directions = unit_rows(np.array([waiting[i].score.polynomial.linear for i in lines]))
+        peers = [f for f in sieve.filters if f.score.is_linear] + [waiting[i] for i in lines]
+        directions = unit_rows(np.array([f.score.polynomial.linear for f in peers]))
         strength[lines] *= np.sqrt(np.linalg.matrix_rank(directions, tol=0.5))
     return [waiting[i] for i in np.argsort(-strength) if strength[i] > 0]
 

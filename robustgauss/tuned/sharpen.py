@@ -58,7 +58,8 @@ def sharper(sieve: Sieve, f: Filter) -> Filter | None:
     others = sieve.weights_without(f)
     gone = np.flatnonzero(others > sieve.weights)
     taken = 1 - f.keep[f.bins[gone]]
-    if taken @ taken >= CLEAN_CUT * taken.sum():
+    marked = taken[taken > 0.2]  # the rest is noise, thinned in passing
+    if not len(gone) or marked @ marked > CLEAN_CUT * marked.sum():
         return None
     few = slice(0, max(5000, 5 * sieve.d**2))
     white, seeds = whitened(sieve.rows[few], sieve.model), [1 - f.keep[f.bins[few]]]
