@@ -7,20 +7,19 @@ __all__ = [
     "HIGHEST_RATE",
     "LOWEST_RATE",
     "ROWS_PER_COLUMN",
-    "Tick",
     "fit_paper",
     "pair_differences",
     "recover_gaussian",
 ]
 
 # %% ../nbs/gaussian.ipynb #b4719f73
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtrc
 
 from .core.arrays import Array, Gaussian, Rng, matrix_power
+from .core.progress import Tick, silent
 from .core.slots import Slots
 from .core.steps import Step, Trace
 from .core.tails import tail_cut
@@ -38,11 +37,8 @@ def pair_differences(rows: Array, rng: Rng) -> Array:
 
 
 # %% ../nbs/gaussian.ipynb #33b21681
-Tick = Callable[[str], None]
-
-
 def recover_gaussian(
-    rows: Array, eps: float, slots: Slots, rng: Rng, trace: Trace, tick: Tick = lambda label: None
+    rows: Array, eps: float, slots: Slots, rng: Rng, trace: Trace, tick: Tick = silent
 ) -> Gaussian:
     """Theorem 18: the covariance from pair differences, then the mean. `trace` is new."""
     pairs = pair_differences(rows, rng)

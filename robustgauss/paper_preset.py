@@ -6,8 +6,6 @@
 __all__ = ["MOST_CELLS", "paper_size", "run_paper"]
 
 # %% ../nbs/paper_preset.ipynb #bfb90dc3
-from dataclasses import replace
-
 import numpy as np
 
 from .core.arrays import Gaussian
@@ -15,6 +13,7 @@ from .core.problem import Outcome, Problem
 from .core.steps import KEPT
 from .core.table import name_columns
 from .core.working import span_chart
+from .covariance.recover import unwhitened
 from .gaussian import fit_paper
 from .subroutines.spectral_start import NoGaussianFits
 
@@ -55,10 +54,7 @@ def run_paper(problem: Problem) -> Outcome:
             'Use preset="tuned".'
         ) from error
     removed_by[index[order]] = trace.removed_by
-    steps = [
-        step if step.directions is None else replace(step, directions=step.directions @ axes.T)
-        for step in trace.steps
-    ]
+    steps = [unwhitened(step, axes) for step in trace.steps]
     return Outcome(
         Gaussian(origin + estimate.mean @ back, back.T @ estimate.cov @ back),
         eps,

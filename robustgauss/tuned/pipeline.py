@@ -6,16 +6,16 @@
 __all__ = ["MOST_EPS", "fit_tuned"]
 
 # %% ../../nbs/tuned/pipeline.ipynb #cbb548fa
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, Gaussian, matrix_power
+from ..core.arrays import Gaussian, matrix_power
 from ..core.columns import FLAT
 from ..core.problem import Outcome, Problem
 from ..core.steps import Step
 from ..core.working import Chart
+from ..covariance.recover import unwhitened
 from .fallback import remove_clusters, trim_tails
 from .final_pass import all_rows
 from .frame import enter_frame
@@ -94,10 +94,6 @@ def _carry(estimate: Gaussian, chart: Chart, before: Gaussian, after: Gaussian) 
     return Gaussian(mean, stretch.T @ estimate.cov @ stretch)
 
 
-def _in_columns(step: Step, axes: Array) -> Step:
-    return step if step.directions is None else replace(step, directions=step.directions @ axes.T)
-
-
 # %% ../../nbs/tuned/pipeline.ipynb #a65b4e66
 def fit_tuned(problem: Problem) -> Outcome:
     """The tuned preset."""
@@ -120,6 +116,6 @@ def fit_tuned(problem: Problem) -> Outcome:
         _carry(estimate, chart, sieve.model, learned.model),
         learned.eps,
         removed_by,
-        [_in_columns(step, chart.axes) for step in steps],
+        [unwhitened(step, chart.axes) for step in steps],
         learned.explained,
     )
