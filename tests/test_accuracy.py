@@ -1,6 +1,7 @@
 """The default preset against each kind of attack that has hurt it, and off its model."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -65,6 +66,30 @@ def test_clean_rows_cost_nothing(shape, eps):
     assert np.divide(*np.mean(errors, axis=0)) < 1.1
 
 
+SMALL = {
+    "three far rows": ("cluster", 30, 2, 0.1, {"distance": 8}),
+    "a near cluster": ("cluster", 100, 2, 0.1, {"distance": 5}),
+    "scattered": ("inflated", 100, 5, 0.3, {"distance": 2, "directions": None}),
+    "scattered, more rows": ("inflated", 500, 5, 0.3, {"distance": 2, "directions": None}),
+    "one noisy column": ("inflated", 1000, 20, 0.3, {"distance": 6, "directions": 1}),
+}
+
+
+@pytest.mark.parametrize("name", SMALL)
+@pytest.mark.parametrize("known_mean", [False, True])
+def test_small_samples_come_near_their_inliers_own_error(name, known_mean):
+    attack, n, d, eps, options = SMALL[name]
+    recover = (
+        partial(rg.recover_covariance, mean=np.zeros(d)) if known_mean else rg.recover_gaussian
+    )
+    errors = []
+    for seed in range(10):
+        X, planted, truth = poison(attack, n, d, eps, rng=seed, **options)
+        estimates = estimate(quietly(recover, X)), moments(X[~planted])
+        errors.append([total_variation(truth, g) for g in estimates])
+    assert np.divide(*np.mean(errors, axis=0)) < 1.4
+
+
 @pytest.mark.parametrize("spread", [0, 1])
 def test_mean_with_as_many_columns_as_rows(spread):
     X, planted, _ = poison("cluster", 500, 500, 0.1, distance=500**0.5, spread=spread)
@@ -97,6 +122,21 @@ def test_other_inliers_are_reported_and_not_eaten(law, eps):
     with pytest.warns(rg.RobustGaussWarning, match="No Gaussian explains"):
         fit = rg.recover_gaussian(X, eps)
     assert not fit.explained and fit.kept.mean() > (0.88 if eps else 0.98)
+
+
+@pytest.mark.parametrize("shape", [(2000, 1), (5000, 2), (20_000, 2)])
+@pytest.mark.parametrize(
+    "law", [("uniform", 0, 1), ("beta", 2, 2), ("gamma", 4, 1), ("integers", 1, 6)], ids=str
+)
+def test_narrow_tables_of_other_inliers_are_not_eaten(law, shape):
+    X = getattr(np.random.default_rng(0), law[0])(*law[1:], shape)
+    assert quietly(rg.recover_gaussian, X).kept.mean() > 0.85
+
+
+def test_many_slightly_long_tailed_columns_are_not_eaten():
+    X = np.random.default_rng(0).standard_t(10, (50_000, 15))
+    with pytest.warns(rg.RobustGaussWarning, match="No Gaussian explains"):
+        assert rg.recover_gaussian(X).kept.mean() > 0.98
 
 
 @pytest.mark.parametrize("law", INLIERS)

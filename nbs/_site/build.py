@@ -35,8 +35,8 @@ CONTENTS = {
         guides/errata_covariance""",
     "The tuned preset": """core/kernels core/profiles subroutines/containment subroutines/search
         subroutines/start subroutines/thinning subroutines/knockout subroutines/* tuned/frame
-        tuned/sieve tuned/suspects tuned/sharpen tuned/rounds tuned/misfit tuned/fallback
-        tuned/hedge tuned/grid
+        tuned/sieve tuned/suspects tuned/sharpen tuned/rounds tuned/mixture tuned/misfit
+        tuned/fallback tuned/grounds tuned/hedge tuned/grid
         tuned/restitch tuned/final_pass tuned/report tuned/* tuned/pipeline theory/*""",
     "Foundations": """core/arrays core/steps core/quadratics registry core/slots core/table
         core/progress core/sample core/columns core/checks core/working core/problem core/metric

@@ -31,7 +31,7 @@ from .median import sample_median
 # %% ../../nbs/subroutines/containment.ipynb #d61020e7
 KNOTS = np.concatenate([[-np.inf], np.arange(-3.5, 3.6, 0.25), [np.inf]])
 _LAST = len(KNOTS) - 1
-# The intervals, as pairs of knots: every half-line, and runs of 1, 2, 4, 8 and 16 cells.
+# Intervals, as pairs of knots: half-lines from odd knots, and runs of 1, 2, 4, 8 or 16 cells.
 _FROM, _TO = np.array(
     sorted(
         {(a, a + w) for w in (1, 2, 4, 8, 16) for a in range(0, _LAST - w + 1, max(w // 2, 1))}

@@ -25,8 +25,9 @@ from ..core.kernels import blocks, mean_score, squared_norms, weighted_sum
 
 # %% ../../nbs/subroutines/search.ipynb #485ae1a6
 def unit_rows(vectors: Array) -> Array:
-    """Each row scaled to length 1. A row of zeros stays as it is."""
-    return np.asarray(vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300))
+    """Each row scaled to length 1. A row too short to have a length in floating point becomes 0."""
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    return np.asarray(vectors / np.where(lengths > 0, lengths, np.inf))
 
 
 # %% ../../nbs/subroutines/search.ipynb #e842659d

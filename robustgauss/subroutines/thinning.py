@@ -6,6 +6,7 @@
 __all__ = [
     "FINEST",
     "THINNING_CELLS",
+    "TRACE",
     "WORST_SHARE",
     "Core",
     "against",
@@ -123,6 +124,7 @@ def _expected(seen: Profile, core: Core) -> tuple[Array, Array]:
 
 # Cell width, and the excess in standard deviations that counts. The many narrow cells need more.
 THINNING_CELLS = ((0.06, 3.0), (0.12, 3.0), (0.25, 2.5), (0.5, 2.5), (1.0, 2.5))
+TRACE = 0.02  # a smaller share becomes 0, since a trace of a far row would still carry weight
 
 
 def thin(seen: Profile, core: Core) -> Array:
@@ -134,7 +136,7 @@ def thin(seen: Profile, core: Core) -> Array:
         enough = significant - (observed > 2 * room)  # less, where a mistake costs few inliers
         share = np.where(deviance(observed, room) > enough, room / (observed + 1e-9), 1)
         keep *= np.repeat(share, np.diff(starts, append=len(keep)))
-    return np.where(keep < 0.02, 0.0, keep)  # a trace of a far row would still carry weight
+    return np.where(keep < TRACE, 0.0, keep)
 
 
 # %% ../../nbs/subroutines/thinning.ipynb #b31bcf8a

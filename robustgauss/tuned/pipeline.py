@@ -22,9 +22,10 @@ from .frame import enter_frame
 from .grid import choose_eps
 from .hedge import hedge
 from .misfit import is_explained
+from .mixture import mixture_filter
 from .report import estimate_step, fence_step, filter_steps, start_step
 from .restitch import restitch
-from .rounds import first_fence, margin, run_rounds
+from .rounds import add_filter, first_fence, margin, run_rounds
 from .sieve import Sieve
 
 # %% ../../nbs/tuned/pipeline.ipynb #3937bea5
@@ -52,9 +53,12 @@ class _Learned(NamedTuple):
 def _learn(problem: Problem, sieve: Sieve, bound: float) -> _Learned:
     """Fit the sieve's filters, settle eps, and hedge."""
     eps, n, slots, rng = problem.eps, len(problem.working.rows), problem.slots, problem.rng
-    examined = run_rounds(
-        sieve, margin(sieve.d, sieve.known_cov, eps is not None), rng, problem.tick
-    )
+    needed = margin(sieve.d, sieve.known_cov, eps is not None)
+    examined = run_rounds(sieve, needed, rng, problem.tick)
+    if f := mixture_filter(sieve, _share_left(bound, n, sieve.n), rng):
+        sieve.filters = []
+        add_filter(sieve, f)
+        examined = run_rounds(sieve, needed, rng, problem.tick)
     explained = n - sieve.n <= 1.2 * bound * n + 3 * (bound * n) ** 0.5 and is_explained(
         sieve, examined[-1], _share_left(bound, n, sieve.n), eps is not None
     )

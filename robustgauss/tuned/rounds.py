@@ -31,7 +31,7 @@ from ..core.progress import Tick
 from ..core.working import pilot_size
 from ..subroutines.search import unit_rows
 from ..subroutines.start import STRAY
-from ..subroutines.thinning import thin, within_budget
+from ..subroutines.thinning import TRACE, thin, within_budget
 from .frame import gross_cut
 from .sharpen import sharper
 from .sieve import Fence, Filter, Sieve, floored
@@ -90,13 +90,22 @@ def fence(sieve: Sieve) -> Array:
 
 
 # %% ../../nbs/tuned/rounds.ipynb #e7276729
+def _wanted(sieve: Sieve, f: Filter, others: Array) -> Array:
+    """The share to keep of each count that the filter has seen, if the budget allows."""
+    assert f.seen is not None and f.core is not None
+    if f.clean is None:
+        return thin(f.seen, f.core)
+    clean = sieve.profile(f, others * np.where(f.clean < TRACE, 0, f.clean)).counts
+    return np.divide(clean, f.seen.counts, out=np.ones_like(clean), where=f.seen.counts > 0)
+
+
 def fit_filter(sieve: Sieve, f: Filter) -> None:
     """Thin the filter's score down to its core, given the other filters, within the budget."""
     others = sieve.weights_without(f)
     f.seen = sieve.profile(f, others)
     f.core = sieve.core(f, f.seen)
     left = sieve.budget - (sieve.n - f.seen.counts.sum())
-    keep = within_budget(f.seen, thin(f.seen, f.core), max(left, 0))
+    keep = within_budget(f.seen, _wanted(sieve, f, others), max(left, 0))
     f.keep = f.seen.per_bin(keep).astype(np.float32)
     sieve.update()
 
@@ -106,7 +115,7 @@ def add_filter(sieve: Sieve, f: Filter) -> None:
     """Fit a new filter, and refit it while its own effect on the model improves or changes it."""
     sieve.filters.append(f)
     fit_filter(sieve, f)
-    sharpening = not sieve.known_cov
+    sharpening = not sieve.known_cov and f.clean is None
     for _ in range(4):
         rival = sharper(sieve, f) if sharpening else None
         sharpening = rival is not None

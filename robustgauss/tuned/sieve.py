@@ -38,6 +38,7 @@ class Filter:
     freedom: float  # how many parameters the search could tune to make this score look odd
     spectrum: Spectrum
     proven: bool = False  # an eigenvalue has already shown that the score is not noise
+    clean: Array | None = None  # each row's chance of being an inlier, if a mixture has given it
     keep: Array = field(default_factory=lambda: np.ones(BINS, np.float32))
     seen: Profile | None = None
     core: Core | None = None
