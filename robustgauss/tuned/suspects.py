@@ -115,6 +115,16 @@ def gaussian_suspects(sieve: Sieve, m: int, rng: Rng) -> tuple[list[Quadratic], 
 
 
 # %% ../../nbs/tuned/suspects.ipynb #b6b58d63
+def _quadratic_freedom(sieve: Sieve, rank: int) -> float:
+    """The square of the surprise that a quadratic of this rank can find in clean rows."""
+    count = sieve.d * (rank + 3) / 2
+    if sieve.known_cov:
+        return 4 * count
+    converged = min(sieve.n / (350 * sieve.d), 1)
+    return float(np.sqrt(count) + converged * max(np.sqrt(count) / 3 - 3.5, 0)) ** 2
+
+
+# %% ../../nbs/tuned/suspects.ipynb #70d42ed0
 def as_filter(sieve: Sieve, p: Quadratic, spectrum: Spectrum) -> Filter:
     """An unfitted filter on a polynomial of the whitened rows that a search has found."""
     score, d = as_score(p, sieve.model), sieve.d
@@ -125,8 +135,7 @@ def as_filter(sieve: Sieve, p: Quadratic, spectrum: Spectrum) -> Filter:
     if score.is_linear:
         freedom = d * (1.25 + d / sieve.n) ** 2
     else:
-        rank = np.linalg.matrix_rank(p.matrix, hermitian=True)
-        freedom = d * (rank + 3) / 2 * (1 + 3 * sieve.known_cov)
+        freedom = _quadratic_freedom(sieve, int(np.linalg.matrix_rank(p.matrix, hermitian=True)))
     proven = score.is_linear and sieve.known_cov and sieve.total <= AMPLE * d
     return Filter(score, score.bins(sieve.rows), freedom, spectrum, proven)
 
