@@ -66,6 +66,34 @@ def test_clean_rows_cost_nothing(shape, eps):
     assert np.divide(*np.mean(errors, axis=0)) < 1.1
 
 
+@pytest.mark.parametrize("shape", [(20_000, 40), (30_000, 60)])
+def test_wide_clean_tables_lose_no_rows(shape):
+    fit = rg.recover_gaussian(np.random.default_rng(0).standard_normal(shape))
+    assert fit.explained and fit.eps < 0.001
+
+
+WIDE = {
+    "hidden from four moments": ("symmetric_pair", 20_000, 20, 0.1, {}),
+    "a far pair with Gaussian kurtosis": ("symmetric_pair", 6000, 50, 1 / 3, {"distance": 300}),
+    "wide in half the columns": ("decoy", 30_000, 60, 0.3, {"directions": 30, "spread": 2.2}),
+}
+
+
+@pytest.mark.parametrize("name", WIDE)
+@pytest.mark.parametrize("seed", range(3))
+def test_attacks_on_wide_tables_stay_within_the_limit(name, seed):
+    attack, n, d, eps, options = WIDE[name]
+    sample = poison(attack, n, d, eps, truth=random_gaussian(d, seed), rng=seed, **options)
+    fit = rg.recover_gaussian(sample.rows)
+    assert fit.explained and error_over_limit(estimate(fit), sample, eps, False) < 1
+
+
+def test_a_large_share_is_found_for_the_mean_of_a_wide_table():
+    X, planted, _ = poison("cluster", 1000, 100, 0.3, distance=5)
+    fit = rg.recover_mean(X)
+    assert fit.explained and fit.kept[planted].mean() < 0.1 and fit.kept[~planted].mean() > 0.9
+
+
 SMALL = {
     "three far rows": ("cluster", 30, 2, 0.1, {"distance": 8}),
     "a near cluster": ("cluster", 100, 2, 0.1, {"distance": 5}),
@@ -131,6 +159,12 @@ def test_other_inliers_are_reported_and_not_eaten(law, eps):
 def test_narrow_tables_of_other_inliers_are_not_eaten(law, shape):
     X = getattr(np.random.default_rng(0), law[0])(*law[1:], shape)
     assert quietly(rg.recover_gaussian, X).kept.mean() > 0.85
+
+
+@pytest.mark.parametrize("law", INLIERS)
+def test_other_inliers_are_not_eaten_when_their_covariance_is_known(law):
+    X = INLIERS[law](np.random.default_rng(0))
+    assert quietly(rg.recover_mean, X).kept.mean() > 0.98
 
 
 def test_many_slightly_long_tailed_columns_are_not_eaten():

@@ -4,12 +4,15 @@
 
 # %% auto #0
 __all__ = [
+    "BLENDS",
     "FREQUENCIES",
+    "NARROWING",
     "RANDOM_STARTS",
     "SCOUT_ROWS",
     "climb",
     "distinct",
     "extreme_axes",
+    "narrowed_starts",
     "odd_directions",
     "radial_starts",
     "skewed_direction",
@@ -20,7 +23,7 @@ __all__ = [
 import numpy as np
 
 from ..core.arrays import Array, Rng
-from ..core.kernels import blocks, mean_score, squared_norms, weighted_sum
+from ..core.kernels import blocks, gram, mean_score, squared_norms, weighted_sum
 
 
 # %% ../../nbs/subroutines/search.ipynb #485ae1a6
@@ -72,14 +75,22 @@ def extreme_axes(matrix: Array, count: int) -> Array:
 
 
 # %% ../../nbs/subroutines/search.ipynb #4937b63a
-def radial_starts(rows: Array, weights: Array) -> Array:
-    """Directions along which the mean or the variance changes with the distance from the centre."""
+def _radial_weights(rows: Array, weights: Array, cap: float) -> Array:
+    """The weights times orthogonal polynomials of degrees 1 and 2 in the squared length.
+
+    That is standardised and then capped, so that no one row may dominate.
+    """
     d, share = rows.shape[1], weights / weights.sum()
-    radius = np.minimum((squared_norms(rows) - d) / (2 * d) ** 0.5, 5)  # no one row may dominate
+    radius = np.minimum((squared_norms(rows) - d) / (2 * d) ** 0.5, cap)
     radius -= share @ radius
     bend = radius**2
     bend -= share @ bend + radius * (share @ (bend * radius)) / (share @ bend + 1e-30)
-    scores = [mean_score(rows, share * shape) for shape in (radius, bend)]
+    return np.array([share * radius, share * bend])
+
+
+def radial_starts(rows: Array, weights: Array) -> Array:
+    """Directions along which the mean or the variance changes with the distance from the centre."""
+    scores = [mean_score(rows, shape) for shape in _radial_weights(rows, weights, 5)]
     return np.vstack([part for s in scores for part in (s.linear, extreme_axes(s.matrix, 3))])
 
 
@@ -91,6 +102,25 @@ def skewed_direction(rows: Array, weights: Array, start: Array) -> Array:
         along = np.clip(rows @ v[0].astype(rows.dtype), -4, 4)
         v = unit_rows(weighted_sum(rows, weights * (along**2 - 1))[None])
     return v
+
+
+# %% ../../nbs/subroutines/search.ipynb #6e92116d
+BLENDS = np.array([[1, -0.6], [0.3, -1], [-1, -1.2]])  # of the fourth and sixth cumulants
+NARROWING = 0.6  # the share of the dimensions that each step keeps
+
+
+def narrowed_starts(rows: Array, weights: Array) -> Array:
+    """For each blend, the two directions that are left after narrowing again and again."""
+    first = [gram(rows, shape) for shape in _radial_weights(rows, weights, 3)]
+    starts = []
+    for blend in BLENDS:
+        within, basis, matrix = rows, np.eye(rows.shape[1]), np.tensordot(blend, first, 1)
+        while (k := int(NARROWING * len(basis))) > 2:
+            top = np.linalg.eigh(matrix)[1][:, : -k - 1 : -1]
+            within, basis = within @ top.astype(rows.dtype), top.T @ basis
+            matrix = gram(within, blend @ _radial_weights(within, weights, 3))
+        starts.append(np.linalg.eigh(matrix)[1].T[-2:] @ basis)
+    return np.vstack(starts)
 
 
 # %% ../../nbs/subroutines/search.ipynb #859a2711
@@ -109,7 +139,9 @@ RANDOM_STARTS = 6
 SCOUT_ROWS = 10_000  # the least on which all the starts climb; the best few go on to more rows
 
 
-def odd_directions(rows: Array, weights: Array, hints: Array, count: int, rng: Rng) -> Array:
+def odd_directions(
+    rows: Array, weights: Array, hints: Array, count: int, rng: Rng, deep: bool = False
+) -> Array:
     """Up to `count` unit directions along which shuffled, whitened rows look least Gaussian.
 
     `hints`, of shape (k, d), are extra starts.
@@ -120,4 +152,6 @@ def odd_directions(rows: Array, weights: Array, hints: Array, count: int, rng: R
     starts = [hints, radial_starts(rows, weights), rng.standard_normal((RANDOM_STARTS, d))]
     few = max(SCOUT_ROWS, 500 * d, n // 7)
     found = distinct(climb(rows[:few], weights[:few], np.vstack(starts), 6), count + 1)
+    if deep:
+        found = np.vstack([found, narrowed_starts(rows, weights)])
     return distinct(climb(rows[: 4 * few], weights[: 4 * few], found, 4), count)

@@ -27,11 +27,11 @@ def flat_moments(rows: Array, mean: Array | None) -> Gaussian:
 
 
 # %% ../../nbs/subroutines/start.ipynb #4f8d31d5
-def outlyingness(white: Array, rng: Rng) -> Array:
+def outlyingness(rows: Array, fit: Gaussian, rng: Rng) -> Array:
     """Each row's largest distance from the median, in robust deviations of a projection."""
-    n, d = white.shape
+    (n, d), white, widest = rows.shape, fit.whiten(rows), np.linalg.eigh(fit.cov)[1].T[-3:]
     ones, furthest = np.ones(n), white[np.argsort(-squared_norms(white))[:8]]
-    odd = odd_directions(white.astype(np.float32), ones, furthest[:1], 4, rng)
+    odd = odd_directions(white.astype(np.float32), ones, np.vstack([furthest[:1], widest]), 4, rng)
     projected = unit_rows(np.vstack([odd, furthest, radial_starts(white, ones)])) @ white.T
     deviations = np.abs(projected - quantile(projected, 0.5)[:, None])
     along = (deviations / (robust_spread(deviations)[:, None] + 1e-4)).max(axis=0)
@@ -62,7 +62,7 @@ def peel(rows: Array, eps: float, mean: Array | None, cov: Array | None, rng: Rn
     for _ in range(MOST_LAYERS):
         if kept.sum() <= fewest:
             break
-        far = outlyingness(flat_moments(rows[kept], mean).whiten(rows[kept]), rng)
+        far = outlyingness(rows[kept], flat_moments(rows[kept], mean), rng)
         near = far <= max(reach, np.sort(far)[fewest - 1])
         if near.all():
             break

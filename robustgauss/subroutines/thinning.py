@@ -88,7 +88,7 @@ def largest_core(seen: Profile, free_shift: bool, free_scale: bool) -> Core:
     masses = np.diff(shares)
     shift, log_scale, step, grid = 0.0, -0.8 * free_scale, 0.15, np.arange(-9, 10)
     if seen.values is not None:  # tilts run further, on a scale that widens
-        grid = np.arange(-18, 10)
+        grid = np.arange(-18, 19)
     elif free_shift:  # with a known covariance, planted rows can drag the model far from the bulk
         shift = float(np.interp(n / 2, np.cumsum(seen.counts)[:-1], seen.edges[1:-1]))
     while True:

@@ -6,15 +6,18 @@
 __all__ = [
     "APART",
     "DISTINCT",
+    "FAIRLY_SURE",
     "FLAT",
     "GENTLE",
     "LARGE_SHARE",
+    "ROWS_IF_SURE",
     "ROWS_TO_TELL",
     "SHAPE_ROWS",
     "TAILS",
     "has_grounds",
     "has_long_tailed_axes",
     "is_heavy_tailed",
+    "is_pointless",
     "kurtosis",
     "lacks_a_tail",
     "skewness",
@@ -28,12 +31,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..core.arrays import Array, Gaussian
-from ..core.kernels import gram, model_distances, squared_norms
+from ..core.kernels import gram, model_distances, squared_norms, weighted_sum
 from ..core.profiles import BIN_CENTRES, deviance
 from ..subroutines.thinning import against, thin
 from .fallback import lines, remove_clusters
 from .mixture import FEW_ROWS, near_rows, refine
 from .sieve import Filter, Sieve, floored
+from .suspects import noise_edges
 
 # %% ../../nbs/tuned/grounds.ipynb #3ddbd1ad
 LARGE_SHARE = 0.15  # with eps unknown, removing more than this needs good grounds
@@ -72,6 +76,16 @@ def has_long_tailed_axes(sieve: Sieve) -> bool:
         if f.score.is_linear and min(lost @ (values < -2), lost @ (values > 2)) > lost.sum() / 8:
             axes.append(f.score.polynomial.unit().linear)
     return bool(sureness(1 - sieve.weights) < GENTLE and np.linalg.matrix_rank(axes, 0.5) > 1)
+
+
+# %% ../../nbs/tuned/grounds.ipynb #5e0b849a
+def is_pointless(sieve: Sieve) -> bool:
+    """Whether only the mean is sought, and a gentle removal moves it by little more than noise."""
+    lost = sieve.inside - sieve.weights
+    if not sieve.known_cov or sureness(1 - sieve.weights) >= GENTLE:
+        return False
+    pull = np.linalg.norm(weighted_sum(sieve.rows, lost) - lost.sum() * sieve.model.mean) / sieve.n
+    return bool(pull < lost.mean() / 4 + 2 * np.sqrt(sieve.d / sieve.n))
 
 
 # %% ../../nbs/tuned/grounds.ipynb #f963f442
@@ -144,26 +158,37 @@ def _is_set_apart(sieve: Sieve) -> bool:
 def _leaves_a_gaussian(sieve: Sieve) -> bool:
     """Whether the inliers of a mixture, started from the sieve's weights, pass Mardia's tests."""
     n = min(sieve.n, SHAPE_ROWS)
-    if sieve.known_cov or n < 4 * sieve.d + 4:
+    if n < 4 * sieve.d + 4:
         return False
     rows, lost = near_rows(sieve, n), 1 - sieve.weights[None, :n].astype(float)
     planted = refine(rows, lost, 0.5, sieve.known_mean, 8)[0]
     distinct = sureness(planted) > DISTINCT
-    if planted.mean() > 0.5 or (not distinct and kurtosis(rows, np.ones(n)) < 0):
+    if planted.mean() > 0.5 or (not distinct and kurtosis(rows, np.ones(n)) < -2):
         return False
     skew, tails = (test(rows, 1 - planted) / (1 + distinct / 2) for test in (skewness, kurtosis))
     return bool(skew < 2.3 and FLAT < tails < 1.5 + 8 / np.sqrt(n))
 
 
 # %% ../../nbs/tuned/grounds.ipynb #a22bb04f
+def _leaves_the_covariance(sieve: Sieve) -> bool:
+    """Whether linear filters alone have brought every eigenvalue back to about the noise."""
+    largest, edge = np.linalg.eigvalsh(sieve.spread)[-1], noise_edges(sieve.total, sieve.d)[1]
+    return bool(largest < edge and all(f.score.is_linear for f in sieve.filters))
+
+
+# %% ../../nbs/tuned/grounds.ipynb #85ea53b2
 ROWS_TO_TELL = 30  # per parameter; fewer cannot tell planted rows from an odd shape
+ROWS_IF_SURE, FAIRLY_SURE = 100, 0.85  # per column: enough, if the removal is as sure as this
 
 
 def has_grounds(sieve: Sieve, radius: Filter) -> bool:
     """Whether what the sieve removes is better read as planted than as part of the inliers."""
     ample = sieve.n > ROWS_TO_TELL * sieve.d * (1 if sieve.known_cov else (sieve.d + 3) / 2)
-    if has_long_tailed_axes(sieve) or _is_cut_from_one_law(sieve, ample):
+    if is_pointless(sieve) or has_long_tailed_axes(sieve) or _is_cut_from_one_law(sieve, ample):
         return False
-    if not is_heavy_tailed(sieve, radius) and (ample or _is_set_apart(sieve)):
+    enough = sieve.n > ROWS_IF_SURE * sieve.d and sureness(1 - sieve.weights) > FAIRLY_SURE
+    if not is_heavy_tailed(sieve, radius) and (ample or enough or _is_set_apart(sieve)):
         return True
+    if sieve.known_cov:
+        return not ample and _leaves_the_covariance(sieve)
     return (not ample or sieve.n <= FEW_ROWS) and _leaves_a_gaussian(sieve)

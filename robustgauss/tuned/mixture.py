@@ -164,5 +164,6 @@ def mixture_filter(sieve: Sieve, eps: float, rng: Rng) -> Filter | None:
     if not _improves(sieve, white := model.whiten(rows), planted):
         return None
     odds = log_ratio(mean_score(white, planted), planted.sum())[1]
-    score, no_spectrum = as_score(odds, sieve.model.colour(model)), Spectrum(np.empty(0), None)
+    mean, cov = sieve.model.colour(model)
+    score, no_spectrum = as_score(odds, Gaussian(mean, floored(cov))), Spectrum(np.empty(0), None)
     return Filter(score, score.bins(sieve.rows), parameters, no_spectrum, clean=1 - planted)

@@ -4,6 +4,7 @@
 
 # %% auto #0
 __all__ = [
+    "COARSE",
     "GLANCE",
     "MOST_ROUNDS",
     "SURE",
@@ -35,7 +36,7 @@ from ..subroutines.thinning import TRACE, thin, within_budget
 from .frame import gross_cut
 from .sharpen import sharper
 from .sieve import Fence, Filter, Sieve, floored
-from .suspects import evidence, suspects
+from .suspects import as_filter, evidence, suspects
 
 
 # %% ../../nbs/tuned/rounds.ipynb #31e7e11b
@@ -111,14 +112,24 @@ def fit_filter(sieve: Sieve, f: Filter) -> None:
 
 
 # %% ../../nbs/tuned/rounds.ipynb #9c6a93de
+COARSE = 0.15  # if the inliers' standard deviation on a score is less, they fill too few bins
+
+
+def _rebinned(sieve: Sieve, f: Filter) -> Filter | None:
+    """A linear filter on the scale of the model that it has left, if its own is far too wide."""
+    p = f.score.polynomial.under(sieve.model)[1]
+    return as_filter(sieve, p, f.spectrum) if f.score.is_linear and p.norm < COARSE else None
+
+
+# %% ../../nbs/tuned/rounds.ipynb #90b39ee2
 def add_filter(sieve: Sieve, f: Filter) -> None:
     """Fit a new filter, and refit it while its own effect on the model improves or changes it."""
     sieve.filters.append(f)
     fit_filter(sieve, f)
     sharpening = not sieve.known_cov and f.clean is None
     for _ in range(4):
-        rival = sharper(sieve, f) if sharpening else None
-        sharpening = rival is not None
+        rival = _rebinned(sieve, f) or (sharper(sieve, f) if sharpening else None)
+        sharpening = sharpening and rival is not None
         if rival is not None:
             sieve.filters[-1] = f = rival
         elif f.score.is_linear or (f.core is not None and abs(f.core.shift) < 0.02):

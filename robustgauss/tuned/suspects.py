@@ -8,6 +8,7 @@ __all__ = [
     "DEEP_STEPS",
     "MOST_AXES",
     "PARTIAL_FROM",
+    "ROWS_TO_NARROW",
     "SHALLOW_ROWS",
     "SHALLOW_STEPS",
     "as_filter",
@@ -95,6 +96,7 @@ def mean_suspects(sieve: Sieve, m: int, rng: Rng) -> tuple[list[Quadratic], Spec
 # %% ../../nbs/tuned/suspects.ipynb #ba679abc
 SHALLOW_STEPS, DEEP_STEPS = 6, 10  # of Lanczos's method; deep while little has been removed
 SHALLOW_ROWS = 30_000
+ROWS_TO_NARROW = 30  # per column; with fewer, or in a few columns, narrowing finds nothing new
 
 
 def gaussian_suspects(sieve: Sieve, m: int, rng: Rng) -> tuple[list[Quadratic], Spectrum]:
@@ -109,7 +111,7 @@ def gaussian_suspects(sieve: Sieve, m: int, rng: Rng) -> tuple[list[Quadratic], 
     )
     hints = np.vstack([top.linear, extreme_axes(top.matrix, 3)])
     skewed = skewed_direction(white[few], weights[few], seed.linear)
-    odd = odd_directions(white, weights, hints, 4, rng)
+    odd = odd_directions(white, weights, hints, 4, rng, deep and d > 6 and m > ROWS_TO_NARROW * d)
     quadratics = [p for p in (top, even(np.linalg.pinv(odd, 0.1) @ odd)) if is_spread_out(p)]
     return [*map(linear, [*odd, *distinct(skewed, 1)]), *quadratics], Spectrum(values, None)
 
@@ -119,9 +121,9 @@ def _quadratic_freedom(sieve: Sieve, rank: int) -> float:
     """The square of the surprise that a quadratic of this rank can find in clean rows."""
     count = sieve.d * (rank + 3) / 2
     if sieve.known_cov:
-        return 4 * count
+        return float(4 * count)
     converged = min(sieve.n / (350 * sieve.d), 1)
-    return float(np.sqrt(count) + converged * max(np.sqrt(count) / 3 - 3.5, 0)) ** 2
+    return float((np.sqrt(count) + converged * max(np.sqrt(count) / 3 - 3.5, 0)) ** 2)
 
 
 # %% ../../nbs/tuned/suspects.ipynb #70d42ed0
