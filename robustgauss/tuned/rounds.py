@@ -32,7 +32,7 @@ from ..core.progress import Tick
 from ..core.working import pilot_size
 from ..subroutines.search import unit_rows
 from ..subroutines.start import STRAY
-from ..subroutines.thinning import TRACE, thin, within_budget
+from ..subroutines.thinning import TRACE, Core, thin, within_budget
 from .frame import gross_cut
 from .sharpen import sharper
 from .sieve import Fence, Filter, Sieve, floored
@@ -148,6 +148,13 @@ def margin(d: int, known_cov: bool, eps_given: bool) -> float:
 SURE = 5.0  # evidence beyond the margin that overfitting cannot explain
 
 
+def _is_sharp(sieve: Sieve, f: Filter) -> bool:
+    """Whether a fifth of the excess over the model lies in cells that it dominates."""
+    seen = sieve.profile(f, sieve.weights)
+    lost = 1 - thin(seen, Core(0, 1, 1, 1))
+    return bool(seen.counts @ (lost * (lost > 0.6)) > seen.counts @ lost / 5)
+
+
 def _ranked(sieve: Sieve, waiting: list[Filter], needed: float) -> list[Filter]:
     """The filters with enough evidence, best first.
 
@@ -155,7 +162,11 @@ def _ranked(sieve: Sieve, waiting: list[Filter], needed: float) -> list[Filter]:
     credited with the evidence of all k.
     """
     strength = np.array([evidence(sieve, f, sieve.weights) - needed for f in waiting])
-    lines = [i for i, f in enumerate(waiting) if f.score.is_linear and strength[i] > SURE]
+    lines = [
+        i
+        for i, f in enumerate(waiting)
+        if f.score.is_linear and strength[i] > SURE and _is_sharp(sieve, f)
+    ]
     if lines:
         peers = [f for f in sieve.filters if f.score.is_linear] + [waiting[i] for i in lines]
         directions = unit_rows(np.array([f.score.polynomial.linear for f in peers]))

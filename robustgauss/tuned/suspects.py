@@ -123,7 +123,7 @@ def _quadratic_freedom(sieve: Sieve, rank: int) -> float:
     if sieve.known_cov:
         return float(4 * count)
     converged = min(sieve.n / (350 * sieve.d), 1)
-    return float((np.sqrt(count) + converged * max(np.sqrt(count) / 3 - 3.5, 0)) ** 2)
+    return float((np.sqrt(count) + converged * max(np.sqrt(count) / 3 - 4.5, 0)) ** 2)
 
 
 # %% ../../nbs/tuned/suspects.ipynb #70d42ed0
