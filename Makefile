@@ -22,12 +22,12 @@ drift: .venv/.dev
 	diff -ru -x __pycache__ -x _modidx.py robustgauss "$$copy/robustgauss" || \
 	{ echo "robustgauss/ differs from the notebooks: run make export"; exit 1; }
 
-# Two notebooks run at once, so each gets one BLAS thread.
+# Notebooks and tests run two at a time, so each gets one BLAS thread.
 notebooks: .venv/.dev
 	OPENBLAS_NUM_THREADS=1 MPLBACKEND=agg nbdev_test --n_workers 2 --timing
 
 pytest: .venv/.dev
-	$(BIN)/pytest -q
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 
 docs: .venv/.dev
 	$(BIN)/python nbs/_site/build.py
