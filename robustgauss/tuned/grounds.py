@@ -183,7 +183,7 @@ ROWS_IF_SURE, FAIRLY_SURE = 100, 0.85  # per column: enough, if the removal is a
 
 def has_grounds(sieve: Sieve, radius: Filter) -> bool:
     """Whether what the sieve removes is better read as planted than as part of the inliers."""
-    ample = sieve.n > ROWS_TO_TELL * sieve.d * (1 if sieve.known_cov else (sieve.d + 3) / 2)
+    ample = sieve.n > ROWS_TO_TELL * sieve.parameters
     if is_pointless(sieve) or has_long_tailed_axes(sieve) or _is_cut_from_one_law(sieve, ample):
         return False
     enough = sieve.n > ROWS_IF_SURE * sieve.d and sureness(1 - sieve.weights) > FAIRLY_SURE

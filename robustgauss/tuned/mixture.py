@@ -151,7 +151,7 @@ def _improves(sieve: Sieve, white: Array, planted: Array) -> bool:
 # %% ../../nbs/tuned/mixture.ipynb #e0dc107a
 def mixture_filter(sieve: Sieve, eps: float, rng: Rng) -> Filter | None:
     """A filter to replace the sieve's, if the rows are few and a mixture explains them better."""
-    n, parameters = sieve.n, sieve.d * (sieve.d + 3) / 2
+    n, parameters = sieve.n, sieve.parameters
     if sieve.known_cov or not (eps and 2 * parameters + 4 <= n <= FEW_ROWS):
         return None
     rows = near_rows(sieve, n)

@@ -117,8 +117,10 @@ COARSE = 0.15  # if the inliers' standard deviation on a score is less, they fil
 
 def _rebinned(sieve: Sieve, f: Filter) -> Filter | None:
     """A linear filter on the scale of the model that it has left, if its own is far too wide."""
+    if not f.score.is_linear:
+        return None
     p = f.score.polynomial.under(sieve.model)[1]
-    return as_filter(sieve, p, f.spectrum) if f.score.is_linear and p.norm < COARSE else None
+    return as_filter(sieve, p, f.spectrum) if p.norm < COARSE else None
 
 
 # %% ../../nbs/tuned/rounds.ipynb #90b39ee2

@@ -100,6 +100,11 @@ class Sieve:
                 weights *= other.weights()
         return weights
 
+    @property
+    def parameters(self) -> float:
+        """How many numbers describe the mean, and the covariance unless it is known."""
+        return float(self.d if self.known_cov else self.d * (self.d + 3) / 2)
+
     def update(self) -> None:
         """Bring `weights`, `total`, `spread` and `model` up to date with the filters."""
         weights = self.weights_without(None)
