@@ -15,11 +15,12 @@ __all__ = [
 # %% ../nbs/package.ipynb #f6405cef
 from importlib import import_module
 from types import ModuleType
+from typing import cast
 
-from . import registry
-from .core.finish import RobustGaussWarning
-from .core.fit import GaussianFit
+from . import _released, registry
 from .estimators import recover_covariance, recover_gaussian, recover_mean
+from .fitting.finish import RobustGaussWarning
+from .results.fit import GaussianFit
 
 # %% ../nbs/package.ipynb #c562d2f8
 _all_ = [
@@ -36,4 +37,4 @@ _all_ = [
 def __getattr__(name: str) -> ModuleType:
     if name in ("plots", "sklearn", "widgets"):
         return import_module(f"robustgauss.{name}")
-    raise AttributeError(f"module 'robustgauss' has no attribute {name!r}")
+    return cast(ModuleType, _released.look_up("robustgauss", name))

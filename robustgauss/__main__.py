@@ -6,8 +6,8 @@
 __all__ = ["ATTACKS", "main", "table"]
 
 # %% ../nbs/demo.ipynb #1066726e
-from .core.arrays import Gaussian, moments
 from .estimators import recover_gaussian
+from .numerics.arrays import Gaussian, moments
 from .theory.contamination import poison, random_gaussian
 from .theory.lower_bounds import total_variation_floor
 from .theory.total_variation import total_variation

@@ -11,17 +11,17 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .core.arrays import Array, Rng
-from .core.checks import check_cov, check_eps, check_mean, check_rng, check_size
-from .core.finish import RobustGaussWarning, finish
-from .core.fit import GaussianFit
-from .core.problem import Problem
-from .core.progress import progress_bar
-from .core.sample import Sample
-from .core.slots import Ball, Median, Start, Stitching, Tournament, resolve
-from .core.table import Table, read_table
-from .core.working import draw_working, working_size
+from .fitting.finish import RobustGaussWarning, finish
+from .fitting.problem import Problem
+from .numerics.arrays import Array, Rng
 from .paper_preset import paper_size, run_paper
+from .results.fit import GaussianFit
+from .subroutines.slots import Ball, Median, Start, Stitching, Tournament, resolve
+from .tables.checks import check_cov, check_eps, check_mean, check_rng, check_size
+from .tables.progress import progress_bar
+from .tables.sample import Sample
+from .tables.table import Table, read_table
+from .tables.working import draw_working, working_size
 from .tuned.pipeline import fit_tuned
 
 

@@ -18,15 +18,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
-from .core.arrays import Array, Gaussian, Rng, matrix_power
-from .core.progress import Tick, silent
-from .core.slots import Slots
-from .core.steps import Step, Trace
-from .core.tails import tail_cut
-from .covariance.recover import recover_covariance, unwhitened
+from .covariance.recover import recover_covariance
 from .mean.recover import recover_mean, recover_mean_noisy, removal_budget
+from .numerics.arrays import Array, Gaussian, Rng, matrix_power
+from .results.steps import Step, Trace, unwhitened
+from .subroutines.slots import Slots
 from .subroutines.spectral_start import NoGaussianFits
 from .subroutines.tournament import eps_grid, unknown_eps
+from .tables.progress import Tick, silent
+from .theory.tails import tail_cut
 
 
 # %% ../nbs/gaussian.ipynb #f1564a28

@@ -8,14 +8,13 @@ __all__ = ["MOST_CELLS", "paper_size", "run_paper"]
 # %% ../nbs/paper_preset.ipynb #bfb90dc3
 import numpy as np
 
-from .core.arrays import Gaussian
-from .core.problem import Outcome, Problem
-from .core.steps import KEPT
-from .core.table import name_columns
-from .core.working import span_chart
-from .covariance.recover import unwhitened
+from .fitting.problem import Outcome, Problem
 from .gaussian import fit_paper
+from .numerics.arrays import Gaussian
+from .results.steps import KEPT, unwhitened
 from .subroutines.spectral_start import NoGaussianFits
+from .tables.table import name_columns
+from .tables.working import span_chart
 
 # %% ../nbs/paper_preset.ipynb #d5a86d51
 MOST_CELLS = 2**26  # 512 MB of float64, of which the paper's algorithms hold several copies

@@ -14,14 +14,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from .core.arrays import Array, Gaussian, Index
-from .core.columns import HUGE
-from .core.fit import OMITTED, GaussianFit
-from .core.look import CLASSICAL, CLEAN, OURS, PLANTED, TRUTH, panels, require
-from .core.metric import Metric, metric, squared_distances
-from .core.sample import Sample
-from .core.steps import KEPT, Step
-from .core.table import read_table
+from ._optional import require
+from .look import CLASSICAL, CLEAN, OURS, PLANTED, TRUTH, panels
+from .numerics.arrays import Array, Gaussian, Index
+from .results.fit import OMITTED, GaussianFit
+from .results.metric import Metric, metric, squared_distances
+from .results.steps import KEPT, Step
+from .tables.columns import HUGE
+from .tables.sample import Sample
+from .tables.table import read_table
 
 # %% ../nbs/plots.ipynb #09c1e871
 _SHOWN, _FURTHEST = 4000, 20

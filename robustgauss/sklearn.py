@@ -11,15 +11,15 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from .core.arrays import Array, Index, Rng
-from .core.checks import check_rng
-from .core.fit import GaussianFit
-from .core.look import require
-from .core.metric import cutoffs, metric
-from .core.slots import Ball, Median, Start, Stitching, Tournament
-from .core.table import is_from, read_table
+from ._optional import require
 from .estimators import recover_covariance, recover_gaussian
+from .numerics.arrays import Array, Index, Rng
 from .registry import SLOTS
+from .results.fit import GaussianFit
+from .results.metric import cutoffs, metric
+from .subroutines.slots import Ball, Median, Start, Stitching, Tournament
+from .tables.checks import check_rng
+from .tables.table import is_from, read_table
 
 try:
     from sklearn.base import OutlierMixin

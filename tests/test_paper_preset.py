@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from robustgauss import registry
-from robustgauss.core.arrays import Gaussian, moments
-from robustgauss.core.slots import PRESETS, resolve
 from robustgauss.gaussian import _plainly_planted, fit_paper, pair_differences
+from robustgauss.numerics.arrays import Gaussian, moments
+from robustgauss.subroutines.slots import PRESETS, resolve
 from robustgauss.theory.contamination import poison, random_gaussian
 from robustgauss.theory.total_variation import total_variation
 

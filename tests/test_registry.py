@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from robustgauss import registry
-from robustgauss.core.slots import PRESETS, resolve
+from robustgauss.subroutines.slots import PRESETS, resolve
 
 
 @pytest.fixture(autouse=True)

@@ -26,28 +26,29 @@ CONTENTS = {
     "The problem": """guides/map theory/contamination theory/total_variation theory/attacks
         theory/lower_bounds""",
     "A few dimensions": "subroutines/median subroutines/ball subroutines/nets mean/low_dim",
-    "Tools for filters": """theory/polynomials theory/concentration theory/good_sets core/tails
+    "Tools for filters": """theory/polynomials theory/concentration theory/good_sets theory/tails
         subroutines/spectral_start""",
     "The mean": "mean/filter mean/recover mean/* subroutines/tournament",
     "The covariance": """covariance/chi_squared covariance/low_dim covariance/filters
         covariance/stitching covariance/improve covariance/recover covariance/*""",
     "The whole algorithm": """gaussian paper_preset guides/errata
         guides/errata_covariance""",
-    "The tuned preset": """core/kernels core/profiles subroutines/containment subroutines/search
-        subroutines/start subroutines/thinning subroutines/knockout subroutines/* tuned/frame
-        tuned/sieve tuned/suspects tuned/sharpen tuned/rounds tuned/mixture tuned/misfit
-        tuned/fallback tuned/grounds tuned/hedge tuned/grid
-        tuned/restitch tuned/final_pass tuned/report tuned/* tuned/pipeline theory/*""",
-    "Foundations": """core/arrays core/steps core/quadratics registry core/slots core/table
-        core/progress core/sample core/columns core/checks core/working core/problem core/metric
-        core/fit core/finish core/* package demo""",
+    "The tuned preset": """numerics/kernels numerics/profiles subroutines/containment
+        numerics/search subroutines/start numerics/thinning subroutines/knockout subroutines/*
+        tuned/frame tuned/sieve tuned/suspects tuned/sharpen tuned/rounds tuned/mixture
+        tuned/misfit tuned/fallback tuned/grounds tuned/hedge tuned/grid tuned/restitch
+        tuned/final_pass tuned/report tuned/* tuned/pipeline theory/*""",
+    "Foundations": """numerics/arrays results/steps numerics/quadratics registry subroutines/slots
+        tables/table tables/progress tables/sample tables/columns tables/checks tables/working
+        fitting/problem results/metric results/fit fitting/finish numerics/* tables/* results/*
+        fitting/* look optional released retired/* package demo""",
 }
 # The first page of the reference. Every other module is listed under its section of the sidebar.
 INTERFACE = [
     "package",
     "registry",
-    "core/steps",
-    "core/slots",
+    "results/steps",
+    "subroutines/slots",
     "sklearn",
     "plots",
     "widgets/package",
@@ -104,9 +105,9 @@ def reference(title: str, modules: dict[str, str]) -> str:
         page += f".. automodule:: {module}\n   :members:\n"
         if module == "robustgauss":
             page += "   :exclude-members: registry\n"
-        if module in ("robustgauss.core.fit", "robustgauss.core.finish"):  # on the first page
+        if module in ("robustgauss.results.fit", "robustgauss.fitting.finish"):  # on the first page
             page += "   :exclude-members: GaussianFit, RobustGaussWarning\n"
-        if module == "robustgauss.core.slots":
+        if module == "robustgauss.subroutines.slots":
             page += "   :special-members: __call__\n   :undoc-members:\n"
         if module == "robustgauss.sklearn":
             page += "   :inherited-members: BaseEstimator, _MetadataRequester\n"

@@ -8,8 +8,8 @@ __all__ = ["CLIP", "exact_tail_term", "learn_mean_chi_squared", "simulated_tail_
 # %% ../../nbs/covariance/chi_squared.ipynb #2ba06359
 import numpy as np
 
-from ..core.arrays import Array, Rng
-from ..core.quadratics import Quadratic, law
+from ..numerics.arrays import Array, Rng
+from ..numerics.quadratics import Quadratic, law
 
 
 # %% ../../nbs/covariance/chi_squared.ipynb #59dfb76d

@@ -15,24 +15,24 @@ __all__ = [
 # %% ../../nbs/covariance/filters.ipynb #a9549619
 import numpy as np
 
-from ..core.arrays import Array, Rng
-from ..core.steps import Step
-from ..core.tails import Survival
-from ..mean.filter import Outcome, cut_scores, filter_by_distance, inflated_directions
+from ..mean.filter import cut_scores, filter_by_distance, inflated_directions
+from ..numerics.arrays import Array, Rng
+from ..results.steps import Step, Verdict
 from ..subroutines.spectral_start import top_quadratics
 from ..theory.polynomials import fourth_harmonic
+from ..theory.tails import Survival
 
 # %% ../../nbs/covariance/filters.ipynb #9410fe2c
 MOST_AXES = 2  # dim V; its three quadratics take a cover of 27
 
 
-def filter_cov_many_deg2_eig(rows: Array, eps: float, xi: float, budget: float) -> Outcome:
+def filter_cov_many_deg2_eig(rows: Array, eps: float, xi: float, budget: float) -> Verdict:
     """Algorithm 11: remove up to `budget` rows, or answer with a basis (as rows) of V."""
     step = inflated_directions(rows.T @ rows / len(rows), len(rows), 1 + xi, 0.0)
     suspects, keep = np.asarray(step.directions), None
     if len(suspects) > MOST_AXES:
         step, keep = filter_by_distance(step, rows @ suspects.T, eps, 1 + xi, 0.0, budget)
-    return Outcome(step, keep, suspects[:MOST_AXES])
+    return Verdict(step, keep, suspects[:MOST_AXES])
 
 
 # %% ../../nbs/covariance/filters.ipynb #240553a6
@@ -55,7 +55,7 @@ MOST_IN_Q = 16
 
 def filter_cov_many_deg4_eig(
     rows: Array, eps: float, xi: float, budget: float, rng: Rng
-) -> Outcome:
+) -> Verdict:
     """Algorithm 8: remove up to `budget` rows, or answer with the suspect quadratics' matrices."""
     n, d = rows.shape
     values, matrices = top_quadratics(rows, MOST_IN_Q)
@@ -67,4 +67,4 @@ def filter_cov_many_deg4_eig(
     if len(suspects) > MOST_QUADRATICS:
         tail = _quartic_tail(suspects, xi, max(n, 10_000), rng)
         step, keep = cut_scores(step, quartic_score(suspects, rows), tail, eps, budget)
-    return Outcome(step, keep, suspects[:MOST_QUADRATICS])
+    return Verdict(step, keep, suspects[:MOST_QUADRATICS])

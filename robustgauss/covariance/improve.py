@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from ..core.arrays import Array, Rng, matrix_power
-from ..core.slots import Slots
-from ..mean.filter import Outcome
+from ..numerics.arrays import Array, Rng, matrix_power
+from ..results.steps import Verdict
+from ..subroutines.slots import Slots
 from .filters import filter_cov_many_deg2_eig, filter_cov_many_deg4_eig
 from .low_dim import learn_cov_low_dim, low_dim_cov_learning
 from .stitching import mean_learner
@@ -47,7 +47,7 @@ def _stitched(
 # %% ../../nbs/covariance/improve.ipynb #a3d8b508
 def improve_cov(
     rows: Array, eps: float, xi: float, slots: Slots, budget: float, rng: Rng
-) -> Outcome:
+) -> Verdict:
     """Algorithm 10: remove up to `budget` rows, or answer with a better covariance than I.
 
     The inliers have mean zero, and covariance within `xi` of I in Frobenius norm.
@@ -70,4 +70,4 @@ def improve_cov(
     basis = np.vstack([v, w])
     summary = f"ImproveCov at xi = {xi:.3g}: repaired {len(v)} directions and {repaired} quadratics"
     step = replace(second.step, kind="estimate", summary=summary)
-    return Outcome(step, None, _floored(basis.T @ cov @ basis))
+    return Verdict(step, None, _floored(basis.T @ cov @ basis))

@@ -8,9 +8,9 @@ __all__ = ["LARGEST_COVER", "half_cover", "learn_cov_low_dim", "low_dim_cov_lear
 # %% ../../nbs/covariance/low_dim.ipynb #d664f097
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.quadratics import ROOT_2, even
 from ..mean.low_dim import sphere_net
+from ..numerics.arrays import Array
+from ..numerics.quadratics import ROOT_2, even
 from ..theory.polynomials import unflatten
 from .chi_squared import CLIP, learn_mean_chi_squared
 

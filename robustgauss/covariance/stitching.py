@@ -21,11 +21,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..core.arrays import Array, Gaussian, Mask, Rng
-from ..core.slots import Slots
-from ..core.steps import Trace
 from ..mean.recover import filter_to_mean
+from ..numerics.arrays import Array, Gaussian, Mask, Rng
 from ..registry import register
+from ..results.steps import Trace
+from ..subroutines.slots import Slots
 from ..subroutines.tournament import eps_grid, unknown_eps
 
 # %% ../../nbs/covariance/stitching.ipynb #2ba39d67

@@ -6,7 +6,6 @@
 __all__ = [
     "BETA",
     "MOST_DIRECTIONS",
-    "Outcome",
     "cut_scores",
     "filter_by_distance",
     "filter_mean_many_eig",
@@ -16,28 +15,19 @@ __all__ = [
 # %% ../../nbs/mean/filter.ipynb #48af11dc
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from ..core.arrays import Array, Mask, moments
-from ..core.slots import Slots
-from ..core.steps import Step
-from ..core.tails import Survival, tail_cut, tail_histogram
-from ..subroutines.median import median_bias
+from ..numerics.arrays import Array, Mask, moments
+from ..results.steps import Step, Verdict
+from ..subroutines.slots import Slots
+from ..theory.bias import median_bias
+from ..theory.tails import Survival, tail_cut, tail_histogram
 from .low_dim import learn_mean_low_d
 
 
 # %% ../../nbs/mean/filter.ipynb #e517a3ba
-class Outcome(NamedTuple):
-    """A round's record, and either the rows to `keep` or, if that is None, a final `answer`."""
-
-    step: Step
-    keep: Mask | None
-    answer: Array
-
-
 def cut_scores(
     step: Step, scores: Array, survival: Survival, eps: float, budget: float
 ) -> tuple[Step, Mask | None]:
@@ -94,7 +84,7 @@ def filter_mean_many_eig(
     budget: float,
     chi: float = 0.0,
     most: int = MOST_DIRECTIONS,
-) -> Outcome:
+) -> Verdict:
     """Algorithm 4: remove up to `budget` rows, or answer with up to `most` suspect directions.
 
     The inliers' covariance is within `chi` of the identity in spectral norm.
@@ -107,4 +97,4 @@ def filter_mean_many_eig(
             column -= learn_mean_low_d(column[:, None], eps, slots.median, slots.ball)
         offset = (1 + chi) ** 0.5 * (median_bias(eps) + 2 / len(rows) ** 0.5)
         step, keep = filter_by_distance(step, points, eps, 1 + chi, offset, budget)
-    return Outcome(step, keep, suspects[:most])
+    return Verdict(step, keep, suspects[:most])

@@ -10,10 +10,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.slots import Ball, Median
+from ..numerics.arrays import Array
 from ..subroutines.ball import widen
 from ..subroutines.median import slab
+from ..subroutines.slots import Ball, Median
 
 
 # %% ../../nbs/mean/low_dim.ipynb #05be6f98

@@ -18,11 +18,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Array, Rng
-from ..core.slots import Slots
-from ..core.steps import Step, Trace
+from ..numerics.arrays import Array, Rng
+from ..results.steps import Step, Trace, Verdict
+from ..subroutines.slots import Slots
 from ..subroutines.spectral_start import NoGaussianFits
-from .filter import MOST_DIRECTIONS, Outcome, filter_mean_many_eig
+from .filter import MOST_DIRECTIONS, filter_mean_many_eig
 from .low_dim import learn_mean_low_d
 
 
@@ -47,7 +47,7 @@ def filter_mean_opt(
     budget: float,
     chi: float = 0.0,
     most: int = MOST_DIRECTIONS,
-) -> Outcome:
+) -> Verdict:
     """Theorem 6: remove up to `budget` rows, or answer with the mean."""
     outcome = filter_mean_many_eig(rows, eps, slots, budget, chi, most)
     if outcome.keep is not None:
@@ -56,7 +56,7 @@ def filter_mean_opt(
         f"{outcome.step.summary}; medians on {len(outcome.answer)}, the sample mean on the rest"
     )
     mean = filter_mean_few_eig(rows, eps, slots, outcome.answer, chi)
-    return Outcome(replace(outcome.step, kind="estimate", summary=summary), None, mean)
+    return Verdict(replace(outcome.step, kind="estimate", summary=summary), None, mean)
 
 
 # %% ../../nbs/mean/recover.ipynb #9fcf8149

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.spatial import HalfspaceIntersection, QhullError
 
-from ..core.arrays import Array
+from ..numerics.arrays import Array
 from ..registry import register
 
 # %% ../../nbs/subroutines/ball.ipynb #980dd9fb

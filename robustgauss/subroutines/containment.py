@@ -24,7 +24,7 @@ import numpy as np
 from scipy.special import ndtr
 from scipy.stats import binom
 
-from ..core.arrays import Array, Index, Mask
+from ..numerics.arrays import Array, Index, Mask
 from ..registry import register
 from .median import sample_median
 

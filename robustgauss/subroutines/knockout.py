@@ -11,11 +11,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..core.arrays import Array, Gaussian, Rng, matrix_power
-from ..core.profiles import Score, as_score, profile
-from ..core.quadratics import ROOT_2, Quadratic
+from ..numerics.arrays import Array, Gaussian, Rng, matrix_power
+from ..numerics.profiles import Score, as_score, profile
+from ..numerics.quadratics import ROOT_2, Quadratic
+from ..numerics.thinning import largest_core
 from ..registry import register
-from .thinning import largest_core
 
 # %% ../../nbs/subroutines/knockout.ipynb #65a9693e
 FAR = 1e9  # standard deviations; rows beyond are moved in, so that their squares stay finite

@@ -22,7 +22,7 @@ from scipy import sparse, special
 from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
 
-from ..core.arrays import Array
+from ..numerics.arrays import Array
 from ..registry import register
 from .ball import inner_point
 

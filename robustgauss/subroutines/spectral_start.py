@@ -11,12 +11,12 @@ from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, eigsh
 from scipy.special import ndtr
 
-from ..core.arrays import Array, Gaussian, Mask, Rng, matrix_power, moments
-from ..core.quadratics import ROOT_2, Quadratic, even, law
-from ..core.tails import Survival, tail_cut
+from ..numerics.arrays import Array, Gaussian, Mask, Rng, matrix_power, moments
+from ..numerics.quadratics import ROOT_2, Quadratic, even, law
 from ..registry import register
+from ..theory.bias import median_bias
 from ..theory.polynomials import flatten, fourth_moments, unflatten
-from .median import median_bias
+from ..theory.tails import Survival, tail_cut
 
 # %% ../../nbs/subroutines/spectral_start.ipynb #eb995446
 WILD = (

@@ -9,11 +9,11 @@ __all__ = ["MOST_LAYERS", "STRAY", "flat_moments", "outlyingness", "peel"]
 import numpy as np
 from scipy.special import chdtri
 
-from ..core.arrays import Array, Gaussian, Rng, moments
-from ..core.columns import FLAT, MAJORITY, WILD, robust_spread
-from ..core.kernels import quantile, squared_norms
+from ..numerics.arrays import Array, Gaussian, Rng, moments
+from ..numerics.kernels import quantile, squared_norms
+from ..numerics.search import odd_directions, radial_starts, unit_rows
 from ..registry import register
-from .search import odd_directions, radial_starts, unit_rows
+from ..tables.columns import FLAT, MAJORITY, WILD, robust_spread
 
 
 # %% ../../nbs/subroutines/start.ipynb #ba222a85

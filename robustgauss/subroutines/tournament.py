@@ -10,9 +10,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..core.arrays import Array, Gaussian, Rng
-from ..core.slots import Tournament
+from ..numerics.arrays import Array, Gaussian, Rng
 from ..registry import register
+from .slots import Tournament
 
 
 # %% ../../nbs/subroutines/tournament.ipynb #f779940d

@@ -20,9 +20,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, Gaussian, Rng, moments
-from ..subroutines.median import median_bias
+from ..numerics.arrays import Array, Gaussian, Rng, moments
 from .attacks import GALLERY, Attack, mixture
+from .bias import median_bias
 from .contamination import Poisoned
 from .lower_bounds import total_variation_floor
 from .total_variation import total_variation

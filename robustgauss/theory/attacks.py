@@ -34,8 +34,8 @@ from typing import Protocol, TypeAlias
 import numpy as np
 from scipy import optimize
 
-from ..core.arrays import Array, Gaussian, Rng
-from ..subroutines.median import median_bias
+from ..numerics.arrays import Array, Gaussian, Rng
+from .bias import median_bias
 from .total_variation import total_variation
 
 # %% ../../nbs/theory/attacks.ipynb #618e275b

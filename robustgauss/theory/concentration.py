@@ -8,7 +8,7 @@ __all__ = ["hanson_wright", "quartic_tail", "schatten_norm"]
 # %% ../../nbs/theory/concentration.ipynb #eb69de52
 import numpy as np
 
-from ..core.arrays import Array
+from ..numerics.arrays import Array
 
 
 # %% ../../nbs/theory/concentration.ipynb #290dcb91

@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy import stats
 
-from ..core.arrays import Array, Gaussian, Mask, Rng, matrix_power
+from ..numerics.arrays import Array, Gaussian, Mask, Rng, matrix_power
 from .attacks import GALLERY
 
 

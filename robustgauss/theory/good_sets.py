@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from ..core.arrays import Array, Mask, Rng
-from ..core.quadratics import ROOT_2
+from ..numerics.arrays import Array, Mask, Rng
+from ..numerics.quadratics import ROOT_2
 from .polynomials import quadratic_features, unflatten
 
 # %% ../../nbs/theory/good_sets.ipynb #1d46a057

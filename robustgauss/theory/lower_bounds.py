@@ -21,8 +21,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from ..core.arrays import Array, Mask, Rng
-from ..subroutines.median import median_bias
+from ..numerics.arrays import Array, Mask, Rng
+from .bias import median_bias
 
 
 # %% ../../nbs/theory/lower_bounds.ipynb #d80c0e03

@@ -18,8 +18,8 @@ import math
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.quadratics import ROOT_2, Quadratic, even
+from ..numerics.arrays import Array
+from ..numerics.quadratics import ROOT_2, Quadratic, even
 
 
 # %% ../../nbs/theory/polynomials.ipynb #44417243

@@ -9,7 +9,7 @@ __all__ = ["total_variation"]
 import numpy as np
 from scipy import linalg
 
-from ..core.arrays import Array, Gaussian
+from ..numerics.arrays import Array, Gaussian
 
 
 # %% ../../nbs/theory/total_variation.ipynb #9600869a

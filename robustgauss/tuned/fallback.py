@@ -18,12 +18,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.columns import robust_spread
-from ..core.kernels import model_distances, quantile
-from ..core.profiles import BIN_CENTRES, Profile, deviance, linear
-from ..subroutines.search import distinct, extreme_axes, unit_rows
-from ..subroutines.thinning import Core, against, thin, within_budget
+from ..numerics.arrays import Array
+from ..numerics.kernels import model_distances, quantile
+from ..numerics.profiles import BIN_CENTRES, Profile, deviance, linear
+from ..numerics.search import distinct, extreme_axes, unit_rows
+from ..numerics.thinning import Core, against, thin, within_budget
+from ..tables.columns import robust_spread
 from .rounds import SURE, fence, put_up_fence
 from .sieve import Filter, Sieve
 from .suspects import as_filter, evidence, suspects

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, Gaussian, Index
-from ..core.columns import FLAT, Units
-from ..core.kernels import gram
-from ..core.problem import Problem
-from ..core.profiles import Score
-from ..core.sample import row_blocks
-from ..core.steps import KEPT
+from ..fitting.problem import Problem
+from ..numerics.arrays import Array, Gaussian, Index
+from ..numerics.kernels import gram
+from ..numerics.profiles import Score
+from ..results.steps import KEPT
+from ..tables.columns import FLAT, Units
+from ..tables.sample import row_blocks
 from .frame import Entry, Frame, blurred
 from .sieve import Fence, Sieve
 

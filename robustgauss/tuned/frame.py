@@ -22,14 +22,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, fdtri
 
-from ..core.arrays import Array, Gaussian, Index, Mask, Rng
-from ..core.columns import FLAT, MAJORITY, WILD, Units
-from ..core.kernels import quantile, squared_norms
-from ..core.problem import Problem
-from ..core.sample import row_blocks
-from ..core.slots import Start
-from ..core.working import Chart, pilot_size, span_chart
+from ..fitting.problem import Problem
+from ..numerics.arrays import Array, Gaussian, Index, Mask, Rng
+from ..numerics.kernels import quantile, squared_norms
+from ..subroutines.slots import Start
 from ..subroutines.start import STRAY, flat_moments
+from ..tables.columns import FLAT, MAJORITY, WILD, Units
+from ..tables.sample import row_blocks
+from ..tables.working import Chart, pilot_size, span_chart
 
 # %% ../../nbs/tuned/frame.ipynb #0df76915
 FAR = 1e15  # coordinates stop here, so that float32 can hold their squares

@@ -8,9 +8,9 @@ __all__ = ["MOST_CANDIDATES", "TOURNAMENT_ROWS", "choose_eps"]
 # %% ../../nbs/tuned/grid.ipynb #0257ffba
 import numpy as np
 
-from ..core.arrays import Rng
-from ..core.slots import Tournament
-from ..core.steps import Step
+from ..numerics.arrays import Rng
+from ..results.steps import Step
+from ..subroutines.slots import Tournament
 from .sieve import Sieve
 
 # %% ../../nbs/tuned/grid.ipynb #d1dae631

@@ -30,10 +30,10 @@ from copy import copy
 import numpy as np
 from scipy.special import ndtr
 
-from ..core.arrays import Array, Gaussian
-from ..core.kernels import gram, model_distances, squared_norms, weighted_sum
-from ..core.profiles import BIN_CENTRES, deviance
-from ..subroutines.thinning import against, thin
+from ..numerics.arrays import Array, Gaussian
+from ..numerics.kernels import gram, model_distances, squared_norms, weighted_sum
+from ..numerics.profiles import BIN_CENTRES, deviance
+from ..numerics.thinning import against, thin
 from .fallback import lines, remove_clusters
 from .mixture import FEW_ROWS, near_rows, refine
 from .sieve import Filter, Sieve, floored

@@ -20,16 +20,16 @@ __all__ = [
 import numpy as np
 from scipy.special import ndtr
 
-from ..core.arrays import Array, Gaussian, matrix_power
-from ..core.kernels import mean_score, whitened
-from ..core.profiles import normal_scores, profile
-from ..core.quadratics import ROOT_2, Quadratic
-from ..core.slots import Ball, Slots
 from ..mean.low_dim import slabs, sphere_net
+from ..numerics.arrays import Array, Gaussian, matrix_power
+from ..numerics.kernels import mean_score, whitened
+from ..numerics.profiles import normal_scores, profile
+from ..numerics.quadratics import ROOT_2, Quadratic
+from ..numerics.thinning import below_quantiles
 from ..subroutines.ball import vertices, widen
 from ..subroutines.containment import KNOTS, enough, stretched_set
-from ..subroutines.median import median_bias
-from ..subroutines.thinning import below_quantiles
+from ..subroutines.slots import Ball, Slots
+from ..theory.bias import median_bias
 from .sieve import Filter, Sieve
 from .suspects import as_filter, is_spread_out
 

@@ -8,7 +8,7 @@ __all__ = ["fits_under", "is_explained", "is_starved"]
 # %% ../../nbs/tuned/misfit.ipynb #daf3e573
 import numpy as np
 
-from ..subroutines.thinning import missing, thin
+from ..numerics.thinning import missing, thin
 from .grounds import LARGE_SHARE, has_grounds
 from .sieve import Filter, Sieve
 

@@ -26,10 +26,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, gammaln
 
-from ..core.arrays import Array, Gaussian, Rng
-from ..core.kernels import gram, mean_score, squared_norms, whitened
-from ..core.profiles import as_score
-from ..subroutines.search import odd_directions
+from ..numerics.arrays import Array, Gaussian, Rng
+from ..numerics.kernels import gram, mean_score, squared_norms, whitened
+from ..numerics.profiles import as_score
+from ..numerics.search import odd_directions
 from .sharpen import log_ratio
 from .sieve import RIDGE, Filter, Sieve, Spectrum, floored
 

@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Gaussian, matrix_power
-from ..core.columns import FLAT
-from ..core.problem import Outcome, Problem
-from ..core.steps import Step
-from ..core.working import Chart
-from ..covariance.recover import unwhitened
+from ..fitting.problem import Outcome, Problem
+from ..numerics.arrays import Gaussian, matrix_power
+from ..results.steps import Step, unwhitened
+from ..tables.columns import FLAT
+from ..tables.working import Chart
 from .fallback import remove_clusters, trim_tails
 from .final_pass import all_rows
 from .frame import enter_frame

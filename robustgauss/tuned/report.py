@@ -16,10 +16,10 @@ __all__ = [
 import numpy as np
 from scipy.special import ndtr
 
-from ..core.arrays import Array, Gaussian
-from ..core.profiles import Profile
-from ..core.steps import Histogram, Step
-from ..subroutines.search import extreme_axes
+from ..numerics.arrays import Array, Gaussian
+from ..numerics.profiles import Profile
+from ..numerics.search import extreme_axes
+from ..results.steps import Histogram, Step
 from .sieve import Filter, Sieve
 
 # %% ../../nbs/tuned/report.ipynb #b7ef9af3

@@ -8,10 +8,10 @@ __all__ = ["restitch"]
 # %% ../../nbs/tuned/restitch.ipynb #e028e301
 import numpy as np
 
-from ..core.arrays import Gaussian, Rng
-from ..core.kernels import whitened
-from ..core.slots import Slots
 from ..covariance.stitching import mean_learner
+from ..numerics.arrays import Gaussian, Rng
+from ..numerics.kernels import whitened
+from ..subroutines.slots import Slots
 from .sieve import Sieve
 
 

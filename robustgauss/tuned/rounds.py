@@ -25,14 +25,14 @@ from functools import partial
 import numpy as np
 from scipy.special import betainccinv, chdtri
 
-from ..core.arrays import Array, Gaussian, Rng
-from ..core.columns import MAJORITY
-from ..core.kernels import model_distances, quantile, whitener
-from ..core.progress import Tick
-from ..core.working import pilot_size
-from ..subroutines.search import unit_rows
+from ..numerics.arrays import Array, Gaussian, Rng
+from ..numerics.kernels import model_distances, quantile, whitener
+from ..numerics.search import unit_rows
+from ..numerics.thinning import TRACE, Core, thin, within_budget
 from ..subroutines.start import STRAY
-from ..subroutines.thinning import TRACE, Core, thin, within_budget
+from ..tables.columns import MAJORITY
+from ..tables.progress import Tick
+from ..tables.working import pilot_size
 from .frame import gross_cut
 from .sharpen import sharper
 from .sieve import Fence, Filter, Sieve, floored

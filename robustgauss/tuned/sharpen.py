@@ -9,9 +9,9 @@ __all__ = ["BLUR", "CLEAN_CUT", "EM_STEPS", "log_ratio", "second_gaussian", "sha
 import numpy as np
 from scipy.special import expit, logit
 
-from ..core.arrays import Array
-from ..core.kernels import mean_score, whitened
-from ..core.quadratics import ROOT_2, Quadratic
+from ..numerics.arrays import Array
+from ..numerics.kernels import mean_score, whitened
+from ..numerics.quadratics import ROOT_2, Quadratic
 from .sieve import Filter, Sieve
 from .suspects import as_filter, evidence, is_spread_out
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, Gaussian, Index
-from ..core.kernels import gram, squared_norms, weighted_sum
-from ..core.profiles import BINS, Profile, Score, profile
-from ..subroutines.thinning import Core, largest_core
+from ..numerics.arrays import Array, Gaussian, Index
+from ..numerics.kernels import gram, squared_norms, weighted_sum
+from ..numerics.profiles import BINS, Profile, Score, profile
+from ..numerics.thinning import Core, largest_core
 
 
 # %% ../../nbs/tuned/sieve.ipynb #b43d5ae3

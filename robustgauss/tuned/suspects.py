@@ -24,7 +24,7 @@ __all__ = [
 import numpy as np
 from scipy.linalg import eigh
 
-from robustgauss.subroutines.search import (
+from robustgauss.numerics.search import (
     climb,
     distinct,
     extreme_axes,
@@ -32,10 +32,10 @@ from robustgauss.subroutines.search import (
     skewed_direction,
 )
 
-from ..core.arrays import Array, Rng
-from ..core.kernels import mean_score, squared_norms, top_quadratic, whitened
-from ..core.profiles import Score, as_score, bins_of, linear, surprise
-from ..core.quadratics import Quadratic, even
+from ..numerics.arrays import Array, Rng
+from ..numerics.kernels import mean_score, squared_norms, top_quadratic, whitened
+from ..numerics.profiles import Score, as_score, bins_of, linear, surprise
+from ..numerics.quadratics import Quadratic, even
 from .sieve import Filter, Sieve, Spectrum
 
 

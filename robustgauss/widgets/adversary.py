@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..core.arrays import Array, Gaussian, Mask, moments
-from ..core.look import CLASSICAL, CLEAN, OTHERS, OURS, PLANTED, TRUTH
 from ..estimators import recover_gaussian, recover_mean
+from ..look import CLASSICAL, CLEAN, OTHERS, OURS, PLANTED, TRUTH
+from ..numerics.arrays import Array, Gaussian, Mask, moments
 from ..theory.contamination import poison
 from ..theory.lower_bounds import mean_floor, total_variation_floor
 from ..theory.total_variation import total_variation

@@ -11,12 +11,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..core.arrays import Mask
-from ..core.fit import GaussianFit
-from ..core.look import CLEAN, PLANTED, TRUTH
-from ..core.slots import PRESETS
 from ..estimators import recover_mean
+from ..look import CLEAN, PLANTED, TRUTH
+from ..numerics.arrays import Mask
 from ..plots import plot_step
+from ..results.fit import GaussianFit
+from ..subroutines.slots import PRESETS
 from ..theory.contamination import Poisoned, poison
 from .panel import Demo, attack_controls, dropdown, follow_attack, slider
 

@@ -15,7 +15,7 @@ from functools import partial
 from html import escape
 from typing import Any
 
-from ..core.look import require
+from .._optional import require
 from ..theory.attacks import GALLERY
 
 ipywidgets = require("ipywidgets", "widgets")

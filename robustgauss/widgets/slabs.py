@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.look import CLASSICAL, CLEAN, OURS, TRUTH
-from ..core.slots import resolve
+from ..look import CLASSICAL, CLEAN, OURS, TRUTH
 from ..mean.low_dim import slabs, sphere_net
+from ..numerics.arrays import Array
 from ..registry import names
 from ..subroutines.ball import vertices
+from ..subroutines.slots import resolve
 from ..theory.contamination import poison
 from .adversary import draw_planted
 from .panel import Demo, attack_controls, dropdown, follow_attack, slider

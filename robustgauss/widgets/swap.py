@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, Gaussian
-from ..core.look import CLEAN, OURS, TRUTH
-from ..core.slots import PRESETS
 from ..estimators import recover_gaussian
+from ..look import CLEAN, OURS, TRUTH
+from ..numerics.arrays import Array, Gaussian
 from ..registry import SLOTS, names
+from ..subroutines.slots import PRESETS
 from ..theory.contamination import poison
 from ..theory.lower_bounds import total_variation_floor
 from ..theory.total_variation import total_variation
