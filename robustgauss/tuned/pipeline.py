@@ -97,7 +97,7 @@ def _carry(estimate: Gaussian, chart: Chart, before: Gaussian, after: Gaussian) 
     return Gaussian(mean, stretch.T @ estimate.cov @ stretch)
 
 
-# %% ../../nbs/tuned/pipeline.ipynb #a65b4e66
+# %% ../../nbs/tuned/pipeline.ipynb #aebc2d70
 def fit_tuned(problem: Problem) -> Outcome:
     """The tuned preset."""
     n, bound = len(problem.working.rows), MOST_EPS if problem.eps is None else problem.eps
@@ -121,4 +121,5 @@ def fit_tuned(problem: Problem) -> Outcome:
         removed_by,
         [unwhitened(step, chart.axes) for step in steps],
         learned.explained,
+        "gaussian" if learned.explained else "any",
     )

@@ -129,3 +129,16 @@ def test_stored_format_1_still_opens():
     assert histograms and all(len(h.edges) == len(h.observed) + 1 for h in histograms)
     for part in (fit, *fit.steps):
         assert all(hasattr(part, field.name) for field in dataclasses.fields(part))
+
+
+def test_inliers_of_another_shape_are_named_and_do_not_warn(recwarn):
+    fit = rg.recover_gaussian(np.random.default_rng(0).exponential(size=(3000, 4)))
+    assert fit.inliers == "any" and not fit.explained and not fit.notes and not recwarn.list
+
+
+@pytest.mark.parametrize("explained, inliers", [(True, "gaussian"), (False, "any")])
+def test_format_1_gets_its_model_from_explained(fit, explained, inliers):
+    state = {key: value for key, value in vars(fit).items() if key != "inliers"}
+    old = object.__new__(rg.GaussianFit)
+    old.__setstate__(state | {"explained": explained})
+    assert old.inliers == inliers

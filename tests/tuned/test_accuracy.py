@@ -147,8 +147,7 @@ INLIERS = {
 @pytest.mark.parametrize("eps", [0.1, None])
 def test_other_inliers_are_reported_and_not_eaten(law, eps):
     X = INLIERS[law](np.random.default_rng(0))
-    with pytest.warns(rg.RobustGaussWarning, match="No Gaussian explains"):
-        fit = rg.recover_gaussian(X, eps)
+    fit = quietly(rg.recover_gaussian, X, eps)
     assert not fit.explained and fit.kept.mean() > (0.88 if eps else 0.98)
 
 
@@ -169,8 +168,8 @@ def test_other_inliers_are_not_eaten_when_their_covariance_is_known(law):
 
 def test_many_slightly_long_tailed_columns_are_not_eaten():
     X = np.random.default_rng(0).standard_t(10, (50_000, 15))
-    with pytest.warns(rg.RobustGaussWarning, match="No Gaussian explains"):
-        assert rg.recover_gaussian(X).kept.mean() > 0.98
+    fit = quietly(rg.recover_gaussian, X)
+    assert not fit.explained and fit.kept.mean() > 0.98
 
 
 @pytest.mark.parametrize("law", INLIERS)
@@ -185,8 +184,8 @@ def test_a_cluster_goes_before_the_tails_of_other_inliers(law, eps):
 
 def test_deleted_rows_are_reported_and_cost_about_their_own_bias():
     X, planted, truth = poison("pinned", 30_000, 6, 0.1, model="subtractive", distance=4)
-    with pytest.warns(rg.RobustGaussWarning, match="No Gaussian explains"):
-        fit = rg.recover_gaussian(X, 0.1)
+    fit = quietly(rg.recover_gaussian, X, 0.1)
+    assert not fit.explained
     assert total_variation(truth, estimate(fit)) < 1.2 * total_variation(
         truth, moments(X[~planted])
     )
