@@ -5,63 +5,61 @@
 # %% auto #0
 __all__ = ["recover_covariance", "recover_gaussian", "recover_mean"]
 
-# %% ../nbs/estimators.ipynb #d90b607a
+# %% ../nbs/estimators.ipynb #47e797cc
 import warnings
-from typing import Any, Literal
+from typing import Any, Unpack
 
 import numpy as np
 
-from .fitting.finish import RobustGaussWarning, finish
-from .fitting.problem import Problem
-from .numerics.arrays import Array, Rng
-from .paper_preset import paper_size, run_paper
-from .results.fit import GaussianFit
-from .subroutines.slots import Ball, Median, Start, Stitching, Tournament, resolve
-from .tables.checks import check_cov, check_eps, check_mean, check_rng, check_size
-from .tables.progress import progress_bar
-from .tables.sample import Sample
-from .tables.table import Table, read_table
-from .tables.working import draw_working, working_size
-from .tuned.pipeline import fit_tuned
+from robustgauss.fitting.finish import RobustGaussWarning, finish
+from robustgauss.fitting.options import CallOptions, check_options, takes, with_defaults
+from robustgauss.fitting.problem import Problem
+from robustgauss.numerics.arrays import Array
+from robustgauss.paper_preset import paper_size, run_paper
+from robustgauss.registry import SLOTS
+from robustgauss.results.fit import GaussianFit
+from robustgauss.subroutines.slots import resolve
+from robustgauss.tables.checks import check_cov, check_eps, check_mean, check_size, private_rng
+from robustgauss.tables.progress import progress_bar
+from robustgauss.tables.sample import Sample
+from robustgauss.tables.table import Table, read_table
+from robustgauss.tables.working import draw_working, working_size
+from robustgauss.tuned.pipeline import fit_tuned
 
 
-# %% ../nbs/estimators.ipynb #8b73a05a
+# %% ../nbs/estimators.ipynb #07ddf6a5
 def _recover(
-    table: Table,
-    eps: float | None,
-    mean: Array | None,
-    cov: Array | None,
-    preset: str,
-    rng: Rng | int | None,
-    nan_policy: str,
-    progress: bool | None,
-    **choices: Any,
+    table: Table, eps: float | None, mean: Array | None, cov: Array | None, options: dict[str, Any]
 ) -> GaussianFit:
-    eps, generator, slots = check_eps(eps), check_rng(rng), resolve(preset, **choices)
+    check_options(options, cov is not None)
+    preset, nan_policy = options["preset"], options["nan_policy"]
+    eps, generator = check_eps(eps), private_rng(options["rng"])
+    slots = resolve(preset, **{slot: options[slot] for slot in SLOTS})
     size, run = (paper_size, run_paper) if preset == "paper" else (working_size, fit_tuned)
     n, d = table.values.shape
     check_size(n, d, cov is not None)
-    with progress_bar(progress) as tick:
+    with progress_bar(options["progress"]) as tick:
         sample = Sample(table, tick)
         finite = sample.finite_rows(nan_policy)
         usable = int(finite.sum())
         check_size(usable, d, cov is not None, omitted=n - usable)
         working = draw_working(sample, finite, size(usable, d), mean, cov, generator)
-        scale, restitch = working.units.scale, choices["stitching"] is not None
+        scale = working.units.scale
         correlation = None if cov is None else cov / scale / scale[:, None]
         if correlation is not None:
             np.fill_diagonal(correlation, 1)
         problem = Problem(
-            sample,
-            finite,
-            working,
-            eps,
-            mean is not None,
-            correlation,
-            slots,
-            restitch,
-            generator,
-            tick,
+            sample=sample,
+            finite=finite,
+            working=working,
+            eps=eps,
+            known_mean=mean is not None,
+            cov=correlation,
+            slots=slots,
+            restitch=options["stitching"] is not None,
+            rng=generator,
+            tick=tick,
+            inliers=options["inliers"],
         )
         fit = finish(problem, run(problem), mean, cov, nan_policy)
     for note in fit.notes:
@@ -69,20 +67,10 @@ def _recover(
     return fit
 
 
-# %% ../nbs/estimators.ipynb #918118ca
+# %% ../nbs/estimators.ipynb #ca381246
+@takes(CallOptions)
 def recover_gaussian(
-    X: Any,
-    eps: float | None = None,
-    *,
-    preset: Literal["tuned", "paper"] = "tuned",
-    median: str | Median | None = None,
-    ball: str | Ball | None = None,
-    tournament: str | Tournament | None = None,
-    start: str | Start | None = None,
-    stitching: str | Stitching | None = None,
-    rng: Rng | int | None = 0,
-    nan_policy: Literal["raise", "omit"] = "raise",
-    progress: bool | None = None,
+    X: Any, eps: float | None = None, **options: Unpack[CallOptions]
 ) -> GaussianFit:
     """The mean and covariance of the Gaussian behind rows that an adversary has added to.
 
@@ -93,14 +81,20 @@ def recover_gaussian(
         d <= 2000. It is never changed.
     eps : float in [0, 0.5), optional
         An upper bound on the share of planted rows. None estimates it.
+    inliers : {"auto", "gaussian", "any"}
+        What the clean rows are like. "gaussian" is the paper's model, "any" assumes no shape, and
+        "auto" goes by the evidence.
+    shrinkage : float in [0, 1], or "auto"
+        The weight by which correlations are shrunk towards zero. "auto" shrinks only where the
+        rows are too few for a covariance.
+    nan_policy : {"raise", "omit", "marginalize"}
+        Whether a row with NaN or NA is an error, is left out, or is used for the cells that it has.
     preset : {"tuned", "paper"}
         "tuned" is the more accurate and the faster. "paper" runs the published algorithms.
     median, ball, tournament, start, stitching : str or callable, optional
         A name in `robustgauss.registry`, or a function, to use in place of the preset's.
     rng : int, Generator or None
         The seed. The same call gives the same result, unless this is None.
-    nan_policy : {"raise", "omit"}
-        Whether a row with NaN, NA or infinity is an error, or is left out.
     progress : bool, optional
         Whether to show a bar. By default only a long fit in a notebook or at a prompt shows one.
 
@@ -121,38 +115,14 @@ def recover_gaussian(
     >>> int(fit.kept[:500].sum())
     0
     """
-    return _recover(
-        read_table(X),
-        eps,
-        None,
-        None,
-        preset,
-        rng,
-        nan_policy,
-        progress,
-        median=median,
-        ball=ball,
-        tournament=tournament,
-        start=start,
-        stitching=stitching,
-    )
+    chosen = with_defaults(CallOptions, options, "recover_gaussian")
+    return _recover(read_table(X), eps, None, None, chosen)
 
 
-# %% ../nbs/estimators.ipynb #54b4e9c0
+# %% ../nbs/estimators.ipynb #999b8e2f
+@takes(CallOptions)
 def recover_mean(
-    X: Any,
-    eps: float | None = None,
-    *,
-    cov: Any = None,
-    preset: Literal["tuned", "paper"] = "tuned",
-    median: str | Median | None = None,
-    ball: str | Ball | None = None,
-    tournament: str | Tournament | None = None,
-    start: str | Start | None = None,
-    stitching: str | Stitching | None = None,
-    rng: Rng | int | None = 0,
-    nan_policy: Literal["raise", "omit"] = "raise",
-    progress: bool | None = None,
+    X: Any, eps: float | None = None, *, cov: Any = None, **options: Unpack[CallOptions]
 ) -> GaussianFit:
     """The mean, when the inliers' covariance is known. X may have more columns than rows.
 
@@ -167,38 +137,13 @@ def recover_mean(
     """
     table = read_table(X)
     known = check_cov(cov, table.values.shape[1], table.names)
-    return _recover(
-        table,
-        eps,
-        None,
-        known,
-        preset,
-        rng,
-        nan_policy,
-        progress,
-        median=median,
-        ball=ball,
-        tournament=tournament,
-        start=start,
-        stitching=stitching,
-    )
+    return _recover(table, eps, None, known, with_defaults(CallOptions, options, "recover_mean"))
 
 
-# %% ../nbs/estimators.ipynb #c771d718
+# %% ../nbs/estimators.ipynb #b2050a76
+@takes(CallOptions)
 def recover_covariance(
-    X: Any,
-    eps: float | None = None,
-    *,
-    mean: Any,
-    preset: Literal["tuned", "paper"] = "tuned",
-    median: str | Median | None = None,
-    ball: str | Ball | None = None,
-    tournament: str | Tournament | None = None,
-    start: str | Start | None = None,
-    stitching: str | Stitching | None = None,
-    rng: Rng | int | None = 0,
-    nan_policy: Literal["raise", "omit"] = "raise",
-    progress: bool | None = None,
+    X: Any, eps: float | None = None, *, mean: Any, **options: Unpack[CallOptions]
 ) -> GaussianFit:
     """The covariance, when the inliers' mean is known.
 
@@ -213,18 +158,5 @@ def recover_covariance(
     """
     table = read_table(X)
     known = check_mean(mean, table.values.shape[1], table.names)
-    return _recover(
-        table,
-        eps,
-        known,
-        None,
-        preset,
-        rng,
-        nan_policy,
-        progress,
-        median=median,
-        ball=ball,
-        tournament=tournament,
-        start=start,
-        stitching=stitching,
-    )
+    chosen = with_defaults(CallOptions, options, "recover_covariance")
+    return _recover(table, eps, known, None, chosen)

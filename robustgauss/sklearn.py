@@ -5,19 +5,18 @@
 # %% auto #0
 __all__ = ["RobustCovariance", "RobustEnvelope"]
 
-# %% ../nbs/sklearn.ipynb #695e7311
+# %% ../nbs/sklearn.ipynb #130aa2e4
 from numbers import Real
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, Unpack
 
 import numpy as np
 
 from ._optional import require
 from .estimators import recover_covariance, recover_gaussian
+from .fitting.options import Options, takes, with_defaults
 from .numerics.arrays import Array, Index, Rng
-from .registry import SLOTS
 from .results.fit import GaussianFit
 from .results.metric import cutoffs, metric
-from .subroutines.slots import Ball, Median, Start, Stitching, Tournament
 from .tables.checks import check_rng
 from .tables.table import is_from, read_table
 
@@ -87,7 +86,7 @@ class _Fitted(EmpiricalCovariance):  # type: ignore[misc]
         return -float(distances.mean() + log_det + len(scale) * np.log(2 * np.pi)) / 2
 
 
-# %% ../nbs/sklearn.ipynb #9a93e7bb
+# %% ../nbs/sklearn.ipynb #40cf0eb7
 def _recover(model: Any, X: Any) -> GaussianFit:
     """Check the model's parameters and X, and fit. A frame stays one, so messages name columns."""
     for name in ("store_precision", "assume_centered"):
@@ -97,14 +96,14 @@ def _recover(model: Any, X: Any) -> GaussianFit:
         read_table(X)  # refuses text and dates by name
     rows = validate_data(model, X, ensure_min_samples=2)
     table, eps = X if is_frame else rows, _eps(model.eps, model.support_fraction)
-    options = {name: getattr(model, name) for name in ("preset", *SLOTS)}
+    options = {name: getattr(model, name) for name in Options.__annotations__}
     if model.assume_centered:
         zero = np.zeros(rows.shape[1])
         return recover_covariance(table, eps, mean=zero, rng=_rng(model.random_state), **options)
     return recover_gaussian(table, eps, rng=_rng(model.random_state), **options)
 
 
-# %% ../nbs/sklearn.ipynb #61f43756
+# %% ../nbs/sklearn.ipynb #3d551738
 class RobustCovariance(_Fitted):
     """A robust mean and covariance, with the interface of `sklearn.covariance.MinCovDet`.
 
@@ -117,7 +116,7 @@ class RobustCovariance(_Fitted):
     support_fraction : float in [0.5, 1], optional
         Another way to give `1 - eps`.
     random_state : int, RandomState, Generator or None
-    preset, median, ball, tournament, start, stitching
+    inliers, shrinkage, nan_policy, preset, median, ball, tournament, start, stitching
         As in `robustgauss.recover_gaussian`.
 
     Attributes
@@ -132,6 +131,7 @@ class RobustCovariance(_Fitted):
         The whole result, with the `eps` that was used and the steps that the plots draw.
     """
 
+    @takes(Options)
     def __init__(
         self,
         eps: float | None = None,
@@ -140,17 +140,15 @@ class RobustCovariance(_Fitted):
         assume_centered: bool = False,
         support_fraction: float | None = None,
         random_state: Any = 0,
-        preset: Literal["tuned", "paper"] = "tuned",
-        median: str | Median | None = None,
-        ball: str | Ball | None = None,
-        tournament: str | Tournament | None = None,
-        start: str | Start | None = None,
-        stitching: str | Stitching | None = None,
+        **options: Unpack[Options],
     ) -> None:
         super().__init__(store_precision=store_precision, assume_centered=assume_centered)
         self.eps, self.support_fraction, self.random_state = eps, support_fraction, random_state
-        self.preset, self.median, self.ball = preset, median, ball
-        self.tournament, self.start, self.stitching = tournament, start, stitching
+        self.__dict__.update(with_defaults(Options, options, type(self).__name__))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle that lacks an option gets its default."""
+        super().__setstate__(with_defaults(Options, {}, "") | state)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit to X, of shape (n, d) with n > d. `y` is ignored."""
@@ -201,7 +199,7 @@ class _Detector(OutlierMixin, RobustCovariance):  # type: ignore[misc]
         return float(accuracy_score(y, self.predict(X), sample_weight=sample_weight))
 
 
-# %% ../nbs/sklearn.ipynb #b40ba454
+# %% ../nbs/sklearn.ipynb #f5ace331
 class RobustEnvelope(_Detector):
     """An outlier detector, with the interface of `sklearn.covariance.EllipticEnvelope`.
 
@@ -218,6 +216,7 @@ class RobustEnvelope(_Detector):
         Rows whose `score_samples` is below this are outliers.
     """
 
+    @takes(Options)
     def __init__(
         self,
         eps: float | None = None,
@@ -227,17 +226,12 @@ class RobustEnvelope(_Detector):
         assume_centered: bool = False,
         support_fraction: float | None = None,
         random_state: Any = 0,
-        preset: Literal["tuned", "paper"] = "tuned",
-        median: str | Median | None = None,
-        ball: str | Ball | None = None,
-        tournament: str | Tournament | None = None,
-        start: str | Start | None = None,
-        stitching: str | Stitching | None = None,
+        **options: Unpack[Options],
     ) -> None:
         self.contamination, self.eps, self.support_fraction = contamination, eps, support_fraction
         self.store_precision, self.assume_centered = store_precision, assume_centered
-        self.random_state, self.preset, self.median, self.ball = random_state, preset, median, ball
-        self.tournament, self.start, self.stitching = tournament, start, stitching
+        self.random_state = random_state
+        self.__dict__.update(with_defaults(Options, options, type(self).__name__))
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit to X, of shape (n, d) with n > d, and set `offset_`. `y` is ignored."""

@@ -16,7 +16,7 @@ from ..tables.sample import Sample
 from ..tables.working import Working
 
 
-# %% ../../nbs/fitting/problem.ipynb #6eefc9b9
+# %% ../../nbs/fitting/problem.ipynb #383ba886
 class Problem(NamedTuple):
     """Checked input for a preset. A known mean is 0, and `cov` is in the working rows' units."""
 
@@ -30,6 +30,7 @@ class Problem(NamedTuple):
     restitch: bool  # the caller named a stitching subroutine
     rng: Rng
     tick: Tick
+    inliers: str = "auto"  # the model that the caller asked for: "auto", "gaussian" or "any"
 
 
 # %% ../../nbs/fitting/problem.ipynb #0f7498c5

@@ -42,6 +42,12 @@ def check_rng(rng: Any) -> Rng:
         raise kind(f"rng must be a seed >= 0, a numpy Generator or None; got {rng!r}.") from error
 
 
+# %% ../../nbs/tables/checks.ipynb #4a279725
+def private_rng(rng: Any) -> Rng:
+    """A generator that `rng` determines, but whose numbers are unrelated to those of `rng`."""
+    return np.random.default_rng(check_rng(rng).bit_generator.random_raw(4))
+
+
 # %% ../../nbs/tables/checks.ipynb #a08589e1
 MOST_COLUMNS = 2000  # for a full covariance, whose search costs d^2 a row and d^3 a score
 _MOST_MEAN_COLUMNS = 10_000  # with a known covariance; one d x d matrix is then 800 MB

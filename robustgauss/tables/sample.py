@@ -125,7 +125,7 @@ def _finite(block: Array, first: int) -> tuple[Any, Mask]:
     return (~finite).sum(axis=0), np.asarray(finite.all(axis=1))
 
 
-# %% ../../nbs/tables/sample.ipynb #1e94e1f0
+# %% ../../nbs/tables/sample.ipynb #6d1675e4
 class Sample:
     """The rows of a table, reached only in blocks."""
 
@@ -163,10 +163,12 @@ class Sample:
 
     def finite_rows(self, nan_policy: str) -> Mask:
         """Which rows are free of NaN and infinity. Unless they may be omitted, all must be."""
-        if not isinstance(nan_policy, str) or nan_policy not in ("raise", "omit"):
-            raise ValueError(f'nan_policy must be "raise" or "omit"; got {nan_policy!r}.')
+        if not isinstance(nan_policy, str) or nan_policy not in ("raise", "omit", "marginalize"):
+            raise ValueError(
+                f'nan_policy must be "raise", "omit" or "marginalize"; got {nan_policy!r}.'
+            )
         per_column, finite = self.visit(_finite, "checking rows")
-        if nan_policy == "raise" and not finite.all():
+        if nan_policy != "omit" and not finite.all():
             where = name_columns(self.names, np.flatnonzero(per_column))
             raise ValueError(
                 f"X has missing or infinite values (NaN, NA or inf) in {where}: "
