@@ -14,7 +14,7 @@ __all__ = [
     "projection_oracle",
 ]
 
-# %% ../../nbs/subroutines/nets.ipynb #7687879c
+# %% ../../nbs/subroutines/nets.ipynb #9be2ea25
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
 
 from ..numerics.arrays import Array
+from ..numerics.convex import solve
 from ..registry import register
 from .ball import inner_point
 
@@ -57,7 +58,7 @@ class Body(NamedTuple):
         return points @ self.normals.T - self.offsets
 
 
-# %% ../../nbs/subroutines/nets.ipynb #57f3c386
+# %% ../../nbs/subroutines/nets.ipynb #f8ba255f
 def _project_on_faces(points: Array, body: Body, faces: Array) -> Array:
     """Each point's projection on those faces that its row of the mask `faces` selects."""
     import cvxpy as cp
@@ -67,8 +68,8 @@ def _project_on_faces(points: Array, body: Body, faces: Array) -> Array:
     normals = sparse.csr_array((body.normals[face].ravel(), where), (len(face), points.size))
     move = cp.Variable(points.size)
     inside = normals @ move <= -body.excess(points)[point, face]
-    cp.Problem(cp.Minimize(cp.sum_squares(move)), [inside]).solve(solver=cp.CLARABEL)
-    return np.asarray(points + move.value.reshape(points.shape))
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(move)), [inside])
+    return points + solve(problem, move, "a projection on the slabs").reshape(points.shape)
 
 
 # %% ../../nbs/subroutines/nets.ipynb #ca934d3c
