@@ -5,12 +5,11 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/released.ipynb #496939b1
+# %% ../nbs/released.ipynb #58c98ca1
 import dis
 import sys
 import warnings
 from collections.abc import Sequence
-from functools import partial
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
@@ -43,16 +42,25 @@ _MOVED = {
 }
 
 
-# %% ../nbs/released.ipynb #68710d29
+# %% ../nbs/released.ipynb #a55f4eee
 def _is_spelled_out(caller: FrameType) -> bool:
-    if caller.f_globals.get("__name__") in ("pickle", "importlib._bootstrap"):
-        return False  # an import statement looks twice: here, and then from the user's code
-    calling = "CALL" in dis.opname[caller.f_code.co_code[caller.f_lasti]]
-    return not calling or "getattr" in caller.f_code.co_names
+    # An import looks twice, first from the bootstrap. A name that moved twice comes by here.
+    if caller.f_globals.get("__name__") in ("pickle", "importlib._bootstrap", __name__):
+        return False
+    *done, now = (op for op in dis.get_instructions(caller.f_code) if op.offset <= caller.f_lasti)
+    if "CALL" not in now.opname or "INTRINSIC" in now.opname:
+        return True
+    callee = [op for op in done if _start(op) == _start(now)]  # a call starts where its callee does
+    is_a_result = any(op.opname.startswith("CALL") for op in callee)
+    return not is_a_result and any(op.argval == "getattr" for op in callee)
+
+
+def _start(op: dis.Instruction) -> object:
+    return op.positions and (op.positions.lineno, op.positions.col_offset)
 
 
 def _homes(module: str, name: str) -> list[tuple[ModuleType, str]]:
-    """Where a name of a released module may be now, and what it is called there."""
+    """Where a name of a released module may be, and what it is called there."""
     old = module.removeprefix("robustgauss.")
     places = (
         place.partition(":") for place in _MOVED.get(f"{old}:{name}", _MOVED.get(old, "")).split()
@@ -60,23 +68,24 @@ def _homes(module: str, name: str) -> list[tuple[ModuleType, str]]:
     return [(import_module(f"robustgauss.{home}"), new or name) for home, _, new in places]
 
 
-# %% ../nbs/released.ipynb #46e0b481
-def look_up(module: str, name: str, depth: int = 2) -> Any:
-    """What a released module had under this name. The caller is `depth` frames up."""
+# %% ../nbs/released.ipynb #d06ce00c
+def look_up(module: str, name: str) -> Any:
+    """What a released module had under this name. Call it from that module's `__getattr__`."""
     if f"{module}.{name}" in _MODULES:
         return import_module(f"{module}.{name}")
     if name == "__all__" and (homes := _homes(module, name)):
         return [key for home, _ in homes for key in vars(home) if not key.startswith("_")]
     for home, new in [] if name.startswith("__") else _homes(module, name):
         if hasattr(home, new):
-            if _is_spelled_out(sys._getframe(depth)):
-                message = f"{module}.{name} has moved to {home.__name__}.{new}."
-                warnings.warn(message, DeprecationWarning, stacklevel=depth + 1)
+            if _is_spelled_out(sys._getframe(2)):
+                path = f"{home.__name__}.{new}"
+                fate = "is retired, and keeps working" if "._" in path else f"has moved to {path}"
+                warnings.warn(f"{module}.{name} {fate}.", DeprecationWarning, stacklevel=3)
             return getattr(home, new)
     raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
 
-# %% ../nbs/released.ipynb #aa9fda92
+# %% ../nbs/released.ipynb #8489372b
 _FILES = {f"robustgauss.{key.partition(':')[0]}" for key in _MOVED}
 _FOLDERS = {name.rpartition(".")[0] for name in _FILES} - {"robustgauss"}
 _MODULES = _FILES | _FOLDERS
@@ -86,10 +95,13 @@ class _Redirect(Loader):
     def __init__(self, loader: Loader | None) -> None:
         self._loader = loader
 
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._loader, name)  # runpy and pkgutil ask a loader for code and data
+
     def exec_module(self, module: ModuleType) -> None:
         if self._loader is not None:
             self._loader.exec_module(module)
-        vars(module)["__getattr__"] = partial(look_up, module.__name__, depth=1)
+        vars(module).setdefault("__getattr__", lambda name: look_up(module.__name__, name))
 
 
 class _Finder(MetaPathFinder):
@@ -105,4 +117,6 @@ class _Finder(MetaPathFinder):
         return spec
 
 
-sys.meta_path.insert(0, _Finder())
+# %% ../nbs/released.ipynb #988f2518
+if __name__ != "__main__":
+    sys.meta_path.insert(0, _Finder())
