@@ -10,10 +10,10 @@ from collections.abc import Callable
 from importlib import import_module, metadata
 from typing import Any, TypeVar
 
-# %% ../nbs/registry.ipynb #eb941108
+# %% ../nbs/registry.ipynb #16f297dc
 _BUILT_IN = {
     "median": ("subroutines.median", "subroutines.containment"),
-    "ball": ("subroutines.ball", "subroutines.nets"),
+    "ball": ("subroutines.ball", "subroutines.nets", "subroutines.support"),
     "tournament": ("subroutines.tournament", "subroutines.knockout"),
     "start": ("subroutines.spectral_start", "subroutines.start"),
     "stitching": ("covariance.stitching",),
