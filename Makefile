@@ -2,12 +2,16 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: run test lint drift notebooks pytest docs lab export bench accuracy
+.PHONY: run test lint drift notebooks pytest docs site lab export bench accuracy
 
 run: .venv/.base
 	$(BIN)/python -m robustgauss
 
-test: lint drift notebooks pytest docs
+# Two jobs at a time, so that no core waits on the checks that use only one. Each process gets one
+# BLAS thread.
+test: .venv/.dev
+	@OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(MAKE) --no-print-directory -j 2 \
+		$(if $(filter output-sync,$(.FEATURES)),--output-sync) site lint drift pytest notebooks
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -23,15 +27,17 @@ drift: .venv/.dev
 	diff -ru -x __pycache__ -x _modidx.py robustgauss "$$copy/robustgauss" || \
 	{ echo "robustgauss/ differs from the notebooks: run make export"; exit 1; }
 
-# Notebooks and tests run two at a time, so each gets one BLAS thread.
 notebooks: .venv/.dev
 	OPENBLAS_NUM_THREADS=1 MPLBACKEND=agg nbdev_test --n_workers 2 --timing
 
 pytest: .venv/.dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 docs: .venv/.dev
-	$(BIN)/python nbs/_site/build.py
+	$(BIN)/python -m nbs._site.build
+
+site: docs
+	$(BIN)/pytest -q -m site tests/guides
 
 # These guides run at full size only here. Under make test they run small, to show that they work.
 FULL = ROBUSTGAUSS_FULL=1 $(BIN)/jupyter nbconvert --to notebook --execute --inplace \

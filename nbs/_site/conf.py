@@ -12,7 +12,8 @@ nb_render_markdown_format = "myst"
 nb_merge_streams = True
 myst_enable_extensions = ["amsmath", "dollarmath"]
 myst_dmath_double_inline = True
-mathjax_path = "mathjax/tex-svg-full.js"
+myst_heading_anchors = 3
+mathjax_path = "tex-svg-full.js"
 
 default_role = "literal"
 autodoc_member_order = "bysource"
@@ -20,12 +21,13 @@ autodoc_typehints = "none"
 napoleon_use_ivar = True
 napoleon_use_rtype = False
 maximum_signature_line_length = 88
-add_module_names = False
+add_module_names = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
-html_static_path = ["site.css", "../../build/static"]
+html_static_path = ["site.css", "site.js", "../../build/site/static"]
 html_css_files = ["site.css"]
+html_js_files = ["site.js"]
 html_copy_source = False
 html_show_copyright = False
 

@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = ["be_the_adversary", "slabs_and_ball", "step_through_filter", "swap_subroutines"]
 
-# %% ../../nbs/widgets/package.ipynb #c94f05b2
+# %% ../../nbs/widgets/package.ipynb #7772da1e
 from .adversary import be_the_adversary as be_the_adversary
 from .filter import step_through_filter as step_through_filter
 from .slabs import slabs_and_ball as slabs_and_ball
 from .swap import swap_subroutines as swap_subroutines
 
+# %% ../../nbs/widgets/package.ipynb #5a380107
 _all_ = ["be_the_adversary", "slabs_and_ball", "step_through_filter", "swap_subroutines"]

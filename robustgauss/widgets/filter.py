@@ -65,7 +65,7 @@ def _draw_tally(ax: Any, planted: Mask, fit: GaussianFit, step: int) -> None:
     ax.legend(fontsize="small")
 
 
-# %% ../../nbs/widgets/filter.ipynb #01fcae28
+# %% ../../nbs/widgets/filter.ipynb #72539df1
 def _draw(
     axes: Any,
     attack: str,
@@ -89,17 +89,16 @@ def _adjust(controls: dict[str, Any], changed: str | None) -> None:
     """After a new fit, go to its first step that looked at a spectrum."""
     follow_attack(controls, changed)
     if changed != "step":
-        steps = _run(*(controls[name].value for name in ("attack", "eps", "distance", "preset")))[
-            1
-        ].steps
+        _, fit = _run(*(controls[name].value for name in ("attack", "eps", "distance", "preset")))
+        steps = fit.steps
         controls["step"].max = len(steps) - 1
         controls["step"].value = int(np.argmax([step.spectrum is not None for step in steps]))
 
 
 def step_through_filter() -> Demo:
     """Move through the rounds of a fit, and see which rows each one removes."""
-    controls = attack_controls("many_directions", 5.0) | {
-        "preset": dropdown("preset", PRESETS, "tuned"),
+    controls = attack_controls("many_directions", 7.0) | {
+        "preset": dropdown("preset", PRESETS, "paper"),
         "step": slider("step", 0, 0, 1),
     }
     return Demo(_draw, controls, _adjust, rows=2)

@@ -21,8 +21,9 @@ from ..theory.lower_bounds import total_variation_floor
 from ..theory.total_variation import total_variation
 from .panel import Demo, attack_controls, dropdown, follow_attack, ipywidgets
 
-# %% ../../nbs/widgets/swap.ipynb #333e7170
+# %% ../../nbs/widgets/swap.ipynb #15e52bde
 _ROWS, _COLUMNS = 3000, 3
+_UNCHANGED = "the preset's"  # not None, which ipywidgets shows as a blank menu
 
 
 def _trial(attack: str, eps: float, distance: float, told: bool, **options: Any) -> Array:
@@ -34,7 +35,7 @@ def _trial(attack: str, eps: float, distance: float, told: bool, **options: Any)
     return np.array([total_variation(truth, Gaussian(fit.mean, fit.cov)), 1000 * took])
 
 
-# %% ../../nbs/widgets/swap.ipynb #7aab1a21
+# %% ../../nbs/widgets/swap.ipynb #6daf700c
 def _draw(
     axes: Any,
     attack: str,
@@ -42,9 +43,9 @@ def _draw(
     distance: float,
     told: bool,
     preset: str,
-    **choices: str | None,
+    **choices: str,
 ) -> str:
-    chosen = {slot: name for slot, name in choices.items() if name is not None}
+    chosen = {slot: name for slot, name in choices.items() if name != _UNCHANGED}
     plain = _trial(attack, eps, distance, told, preset=preset)
     yours = _trial(attack, eps, distance, told, preset=preset, **chosen) if chosen else plain
     measures = ("error in total variation", "%.3f"), ("milliseconds", "%.0f")
@@ -64,15 +65,15 @@ def _draw(
     )
 
 
-# %% ../../nbs/widgets/swap.ipynb #80edbfe5
+# %% ../../nbs/widgets/swap.ipynb #7aa77f89
 def _adjust(controls: dict[str, Any], changed: str | None) -> None:
     follow_attack(controls, changed)
     for slot in SLOTS:
-        options = (("the preset's", None), *((name, name) for name in names(slot)))
-        menu, value = controls[slot], controls[slot].value
+        menu, options = controls[slot], (_UNCHANGED, *names(slot))
+        value = menu.value or _UNCHANGED
         if menu.options != options:
             menu.options = options
-            menu.index = [name for _, name in options].index(value)
+        menu.value = value
 
 
 def swap_subroutines() -> Demo:

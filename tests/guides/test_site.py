@@ -1,30 +1,85 @@
-"""The site builder's guards. `make docs` runs the whole build."""
-
-import runpy
-from pathlib import Path
-from types import SimpleNamespace
+"""The site builder's rules. test_site_in_browser.py reads what it builds."""
 
 import pytest
 from nbformat import v4
 
-site = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "nbs/_site/build.py")))
+from nbs._site.build import read_notebooks
+from nbs._site.contents import Chapter, contents, reading_order
+from nbs._site.links import broken_links
+from nbs._site.pages import as_page
+
+MAP = """## Reading order
+
+1. **First.** [a](../mean/b.ipynb), [gone](../mean/gone.ipynb),
+   [c](../mean/a.ipynb).
+
+## Results
+[d](../mean/added.ipynb)"""
 
 
-def test_a_new_notebook_joins_its_folder_or_stops_the_build():
-    sections = site.reading_order({"index", "mean/added", "mean/recover", "mean/low_dim"})
-    assert sum(sections.values(), []) == ["mean/low_dim", "mean/recover", "mean/added"]
-    with pytest.raises(SystemExit, match="elsewhere/added, stray"):
-        site.reading_order({"index", "elsewhere/added", "stray"})
+def notebook(*cells):
+    return v4.new_notebook(cells=list(cells))
+
+
+def test_notebooks_may_come_and_go():
+    names = ["index", "mean/a", "mean/b", "mean/added", "new/x", "stray", "using/y"]
+    notebooks = dict.fromkeys(names, notebook()) | {
+        "guides/map": notebook(v4.new_markdown_cell(MAP))
+    }
+    shown = {
+        part: [entry[1:] if isinstance(entry, Chapter) else entry for entry in entries]
+        for part, entries in contents(notebooks).items()
+    }
+    assert shown == {
+        "Use it": ["using/y"],
+        "Learn the paper": ["guides/map", ("1. First", ["mean/b", "mean/a"])],
+        "Internals": [("Top level", ["stray"]), ("mean/", ["mean/added"]), ("new/", ["new/x"])],
+    }
+
+
+def test_the_real_map_has_a_reading_order_and_retired_code_is_left_out():
+    notebooks = read_notebooks()
+    story = [name for _, names in reading_order(notebooks) for name in names]
+    assert {"subroutines/median", "mean/recover", "covariance/recover", "gaussian"} <= set(story)
+    assert not [name for name in notebooks if "retired" in name]
 
 
 def test_directives_and_hidden_cells_are_left_out():
     sources = ["#| default_exp a", "# | export\nx = 1  # | stays", "#| hide\ny = 2"]
-    page = site.as_page(v4.new_notebook(cells=[v4.new_code_cell(source) for source in sources]))
+    page = as_page(notebook(*map(v4.new_code_cell, sources)), "a")
     assert [cell.source for cell in page.cells] == ["x = 1  # | stays"]
+
+
+WORDS, PICTURE = v4.new_output("stream", text="1"), v4.new_output("display_data", {"image/png": ""})
+
+
+@pytest.mark.parametrize(
+    ("source", "outputs", "tags", "prompts"),
+    [
+        ("#| export\nimport a\nfrom b import (\n    c,\n)", [], [], ["imports"]),
+        ("import a\n\nx = 1", [], [], ["imports", None]),
+        ("for x in y:\n    assert x", [], [], ["a check"]),
+        ("assert x\nprint(x)", [WORDS], [], [None]),
+        ("def f(x):\n    assert x", [], [], [None]),
+        ("import a\nprint(1)", [WORDS], ["solution"], ["the solution in code"]),
+        ("plot()", [PICTURE], [], ["the code"]),
+    ],
+)
+def test_what_is_folded(source, outputs, tags, prompts):
+    cell = v4.new_code_cell(source, outputs=outputs, metadata={"tags": tags})
+    cells = as_page(notebook(cell), "a").cells
+    shown = [cell.metadata.get("mystnb", {}).get("code_prompt_show") for cell in cells]
+    assert shown == [prompt and f"Show {prompt}" for prompt in prompts]
+
+
+def test_code_to_copy_stays_whole():
+    cell = v4.new_code_cell("import a\na.plot()", outputs=[PICTURE])
+    (cell,) = as_page(notebook(cell), "a", to_copy=True).cells
+    assert cell.source.startswith("import") and "mystnb" not in cell.metadata
 
 
 def test_missing_files_and_anchors_are_found(tmp_path):
     good, bad = ["#", "b.html#top", "mailto:someone"], ["#top", "b.html#end", "c.png"]
     (tmp_path / "a.html").write_text("".join(f'<a href="{link}"></a>' for link in good + bad))
     (tmp_path / "b.html").write_text('<h1 id="top"></h1>')
-    assert site.broken_links(tmp_path) == [f"a.html: broken link {link}" for link in bad]
+    assert broken_links(tmp_path) == [f"a.html: broken link {link}" for link in bad]

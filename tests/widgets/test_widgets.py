@@ -3,7 +3,6 @@
 import json
 import os
 import secrets
-import shutil
 import subprocess
 import sys
 import time
@@ -11,9 +10,9 @@ import warnings
 
 import nbformat
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from robustgauss import widgets
+from robustgauss import registry, widgets
 from robustgauss.registry import SLOTS, names
 from robustgauss.theory.attacks import GALLERY
 from robustgauss.widgets.panel import Demo, slider
@@ -41,7 +40,17 @@ def test_the_menus_are_the_gallery_and_the_registry():
     controls = widgets.swap_subroutines().controls
     assert controls["attack"].options == tuple(GALLERY)
     for slot in SLOTS:
-        assert [name for _, name in controls[slot].options] == [None, *names(slot)]
+        assert controls[slot].options == ("the preset's", *names(slot))
+
+
+def test_a_menu_is_never_blank_and_a_broken_plugin_is_named(monkeypatch):
+    demo = widgets.swap_subroutines()
+    monkeypatch.setitem(registry._entries["median"], "broken", lambda values, eps: None)
+    demo.refresh()
+    demo.controls["median"].value = "broken"
+    assert "The median subroutine 'broken' returned None" in demo.caption.value
+    demo.still(median=None)
+    assert [demo.controls[slot].index for slot in SLOTS] == [0] * len(SLOTS)
 
 
 def test_errors_and_warnings_are_shown_escaped_and_then_cleared():
@@ -61,16 +70,6 @@ def test_errors_and_warnings_are_shown_escaped_and_then_cleared():
     assert demo.caption.value == "fine" and demo.picture.layout.display is None
     with pytest.raises(TypeError, match="there are: mode"):
         demo.still(node=1)
-
-
-@pytest.fixture
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        stop("This test needs chromium on PATH.")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
 
 
 @pytest.fixture

@@ -1,0 +1,119 @@
+"""What is public, and its reference: the interface, the registry and the paper's results."""
+
+import inspect
+import re
+from importlib import import_module
+
+from nbformat import NotebookNode
+
+from robustgauss import registry
+from robustgauss.theory.attacks import GALLERY
+
+from .contents import prose
+
+# Each name here is a promise to users. Sections, then modules of robustgauss, then names.
+INTERFACE = {
+    "Fitting": {"": "recover_gaussian recover_mean recover_covariance RobustGaussWarning"},
+    "The fit": {"": "GaussianFit", "results.steps": "Step Histogram"},
+    "scikit-learn": {"sklearn": "RobustCovariance RobustEnvelope"},
+    "Plots": {"plots": "plot_distances plot_ellipses plot_step plot_steps"},
+    "Widgets": {
+        "widgets": """be_the_adversary slabs_and_ball step_through_filter
+            swap_subroutines""",
+        "widgets.panel": "Demo",
+    },
+    "Experiments": {
+        "numerics.arrays": "Gaussian",
+        "theory.contamination": "poison Poisoned random_gaussian",
+        "theory.attacks": " ".join(["GALLERY", *GALLERY]),
+        "theory.total_variation": "total_variation",
+        "theory.lower_bounds": "total_variation_floor",
+    },
+}
+Sections = dict[str, list[str]]
+
+
+def interface() -> Sections:
+    return {
+        title: [
+            f"robustgauss.{module}.{name}".replace("..", ".")
+            for module, names in modules.items()
+            for name in names.split()
+        ]
+        for title, modules in INTERFACE.items()
+    }
+
+
+def entries(slot: str) -> dict[str, str]:
+    """The name and the path of each entry that ships with the package."""
+    functions = {name: registry.get(slot, name) for name in registry.names(slot)}
+    paths = {name: f"{f.__module__}.{f.__name__}" for name, f in functions.items()}
+    return {name: path for name, path in paths.items() if path.startswith("robustgauss.")}
+
+
+def slots() -> Sections:
+    functions = [f"robustgauss.registry.{name}" for name in ("SLOTS", "names", "get", "register")]
+    return {"Listing and adding": functions} | {
+        slot: [f"robustgauss.subroutines.slots.{slot.title()}", *entries(slot).values()]
+        for slot in registry.SLOTS
+    }
+
+
+def results(the_map: NotebookNode) -> Sections:
+    """The functions in the last column of the map's tables, by notebook."""
+    found: Sections = {}
+    row = r"^\|.*\| \[[\w/]+\]\(\.\./([\w/]+)\.ipynb\) \|(?:.*\|)?([^|]*)\|$"
+    for notebook, cell in re.findall(row, prose(the_map), re.M):
+        for name in re.findall(r"`(\w+)`", cell):
+            found.setdefault(notebook, []).append(
+                f"robustgauss.{notebook.replace('/', '.')}.{name}"
+            )
+    return {notebook: list(dict.fromkeys(paths)) for notebook, paths in found.items()}
+
+
+def find(path: str) -> object:
+    module, _, name = path.rpartition(".")
+    return getattr(import_module(module), name)
+
+
+def describe(path: str) -> str:
+    """The directive that documents one name."""
+    thing = find(path)
+    if inspect.isfunction(inspect.unwrap(thing)):
+        return f".. autofunction:: {path}\n"
+    if not inspect.isclass(thing):
+        return f".. py:data:: {path}\n\n   Holds {', '.join(f'``{key}``' for key in thing)}.\n"
+    if ".slots." in path:  # a protocol: show what a plugin is called with
+        _, *arguments = inspect.signature(thing.__call__).parameters
+        return f".. autoclass:: {path}({', '.join(arguments)})\n"
+    options = [":members:"]
+    if ".sklearn." in path:
+        options += [":inherited-members: BaseEstimator, _MetadataRequester"]
+        options += [":exclude-members: set_score_request, error_norm, fit_predict"]
+    return "\n   ".join([f".. autoclass:: {path}", *options]) + "\n"
+
+
+def pages(the_map: NotebookNode) -> dict[str, str]:
+    """The reference's pages, as reStructuredText. Each name is described once."""
+    theorems = results(the_map)
+    notes = {notebook: f"Proved and run in :doc:`/{notebook}`." for notebook in theorems}
+    for slot in registry.SLOTS:
+        listed = (f'``"{name}"`` is :py:func:`~{path}`' for name, path in entries(slot).items())
+        notes[slot] = f"The entry {'; '.join(listed)}."
+    parts = {
+        "interface": ("The interface", interface()),
+        "registry": ("The registry", slots()),
+        "results": ("The paper's results", theorems),
+    }
+    written, seen = {}, set()
+    for page, (title, sections) in parts.items():
+        blocks = [f"{title}\n{'=' * len(title)}\n"]
+        for heading, paths in sections.items():
+            blocks.append(f"{heading}\n{'-' * len(heading)}\n\n{notes.get(heading, '')}\n")
+            for path in paths:
+                blocks.append(f"See :py:obj:`{path}`.\n" if path in seen else describe(path))
+                seen.add(path)
+        written[page] = "\n".join(blocks)
+    front = "Reference\n=========\n\nThese names are public, and keep working in later releases.\n"
+    tree = "\n   ".join([".. toctree::", ":maxdepth: 2", "", *written])
+    return written | {"index": f"{front}\n{tree}\n"}

@@ -1,0 +1,81 @@
+"""The built site, from its files, with no kernel and no network. Run these with `make site`."""
+
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+
+from robustgauss import widgets
+
+pytestmark = pytest.mark.site
+SITE = Path(__file__).parents[2] / "_docs"
+
+FAULTS = """async () => {
+  await window.MathJax?.startup?.promise;
+  const all = (selector) => [...document.querySelectorAll(selector)];
+  for (const details of all("article details")) details.open = true;
+  const edge = document.querySelector("article").getBoundingClientRect().right + 2;
+  const blocks = all("article :is(table, pre, img, p, li, mjx-container > svg)");
+  const words = (e) => e.closest(":not(svg)").textContent.replace(/\\s+/g, " ").slice(0, 60);
+  const say = (fault) => (e) => `${fault}: ${words(e)}`;
+  return [
+    ...blocks.filter((e) => !e.closest("math") && e.getBoundingClientRect().right > edge)
+      .map(say("clipped")),
+    ...all(".math").filter((e) => !e.querySelector("svg")).map(say("not rendered")),
+    ...all("merror, mtext[mathcolor=red]").map(say("bad TeX")),
+    ...all("article img").filter((e) => !e.naturalWidth).map((e) => `no picture: ${e.src}`),
+  ];
+}"""
+
+
+@pytest.fixture
+def page(browser):
+    return browser.new_page(viewport={"width": 1300, "height": 900}, offline=True)
+
+
+def test_each_demo_has_a_control_that_changes_its_picture(page):
+    seen = set()
+    for name in "widgets/package", "using/first_fit":
+        if not (SITE / f"{name}.html").exists():
+            continue
+        page.goto((SITE / f"{name}.html").as_uri())
+        for player in page.locator(".player").all():
+            seen.add(player.get_attribute("data-demo"))
+            picture = player.locator("figure:visible img")
+            for control in player.locator("input, select").all():
+                sources = set()
+                for key in "Home", "End":
+                    control.press(key)
+                    expect(picture).to_have_count(1)
+                    sources.add(picture.get_attribute("src"))
+                assert len(sources) == 2, seen
+    assert seen == set(widgets.__all__)
+
+
+def test_the_sidebar_has_three_parts_and_the_internals_are_collapsed(page):
+    page.goto((SITE / "index.html").as_uri())
+    parts = page.locator(".sidebar-tree .caption")
+    expect(parts).to_have_text(["Use it", "Learn the paper", "Internals"])
+    inner = page.locator(".sidebar-tree a[href='numerics/arrays.html']")
+    expect(inner).to_be_hidden()
+    page.locator(".sidebar-tree a[href='chapters/numerics.html'] ~ label").click()
+    expect(inner).to_be_visible()
+
+
+def test_every_page_shows_its_maths_and_pictures_and_clips_nothing(page):
+    paths, faults = sorted(SITE.rglob("*.html")), []
+    for path in paths:
+        page.goto(path.as_uri())
+        faults += [f"{path.relative_to(SITE)}: {fault}" for fault in page.evaluate(FAULTS)]
+    assert len(paths) > 50 and not faults, "\n".join(faults)
+
+
+def test_those_faults_would_be_seen(page):
+    page.goto((SITE / "subroutines/median.html").as_uri())
+    page.evaluate("""async () => {
+      await MathJax.startup.promise;
+      document.querySelector("article").insertAdjacentHTML("beforeend",
+        `<table style="min-width: 1000px"><td>a</table><p class="math">\\\\(\\\\nosuch\\\\)</p>`);
+      MathJax.typeset();
+    }""")
+    assert {fault.partition(":")[0] for fault in page.evaluate(FAULTS)} == {"clipped", "bad TeX"}
