@@ -5,16 +5,20 @@
 # %% auto #0
 __all__ = ["RobustGaussWarning"]
 
-# %% ../../nbs/fitting/finish.ipynb #cb3a93d9
+# %% ../../nbs/fitting/finish.ipynb #cfee4db6
 from dataclasses import replace
 
 import numpy as np
 
 from ..numerics.arrays import Array, Gaussian, Mask
 from ..numerics.kernels import quantile
-from ..results.fit import OMITTED, GaussianFit
-from ..results.metric import Metric, metric, squared_distances
-from ..results.steps import KEPT, Step
+from ..results.cells import Cells
+from ..results.digest import digest
+from ..results.fit import GaussianFit
+from ..results.law import Law, learn_tail
+from ..results.metric import Metric, metric
+from ..results.scores import Scorer
+from ..results.steps import KEPT, OMITTED, Step
 from ..tables.columns import FLAT, HUGE
 from ..tables.sample import row_blocks
 from ..tables.table import name_columns
@@ -100,7 +104,7 @@ def _singular(names: tuple[str, ...] | None, cov: Array, measure: Metric) -> str
     )
 
 
-# %% ../../nbs/fitting/finish.ipynb #3dcbdb29
+# %% ../../nbs/fitting/finish.ipynb #a8bb7c75
 _COLLAPSE = 0.25  # a variance below this share of that of the column's ordinary values
 _ORDINARY = 5  # dithers from the commonest value; what lies further out is an outlier in any case
 
@@ -111,9 +115,10 @@ def _collapsed_ties(problem: Problem, estimate: Gaussian, kept: Mask) -> list[in
     columns = []
     for j in np.flatnonzero(units.mostly_tied & (np.diag(estimate.cov) > 0)):
         z = units._replace(centre=units.centre[j], scale=units.scale[j]).standardise(rows[:, j])
+        z, present = z[~np.isnan(z)], index[~np.isnan(z)]
         z -= quantile(z, 0.5)
         ordinary = np.abs(z) <= _ORDINARY * units.dither[j]
-        others = kept[index[ordinary & (z != 0)]]
+        others = kept[present[ordinary & (z != 0)]]
         if 2 * others.sum() < len(others) or estimate.cov[j, j] < _COLLAPSE * z[ordinary].var():
             columns.append(int(j))
     return columns
@@ -137,10 +142,35 @@ def _notes(
     return notes
 
 
-# %% ../../nbs/fitting/finish.ipynb #194d787b
+# %% ../../nbs/fitting/finish.ipynb #1015aeb0
 OWN_ROWS = 500  # per column; in a larger sample no row pulls the fit noticeably towards itself
 
 
+def _without_own_term(distances: Array, n: int, shrinkage: float) -> Array:
+    pull = (1 - shrinkage) * distances * n / max(n - 1, 1) ** 2
+    return np.asarray(distances * (n / max(n - 1, 1)) ** 2 / np.maximum(1 - pull, FLAT))
+
+
+def _taught(
+    scorer: Scorer, cells: Cells, kept: Mask, held_out: Array | None, inliers: str
+) -> Scorer:
+    """`scorer`, with what these rows say about clean ones."""
+    law, own = scorer.law, cells.distances[kept]
+    held = None if held_out is None else held_out[kept]
+    if len(own) == law.n < OWN_ROWS * (1 if law.known == "cov" else len(scorer.mean)):
+        order = np.argsort(own)
+        scorer = scorer._replace(own=own[order], held_out=None if held is None else held[order])
+    if law.shrunk or inliers == "any":
+        law = learn_tail(law, own if held is None else held, cells.ranks[kept])
+    return scorer._replace(law=law)
+
+
+def _measured(scorer: Scorer, rows: Array) -> Cells:
+    parts = [scorer.cells(rows[block]) for block in row_blocks(*rows.shape)]
+    return Cells(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+# %% ../../nbs/fitting/finish.ipynb #9b989166
 def finish(
     problem: Problem,
     outcome: Outcome,
@@ -148,21 +178,28 @@ def finish(
     cov: Array | None,
     nan_policy: str,
     shrinkage: float = 0.0,
+    held_out: Array | None = None,
 ) -> GaussianFit:
     """The fit in the table's own units. A known `mean` or `cov` is passed through unchanged.
 
     A known `cov` may be a diagonal, of shape (d,). Then no matrix of shape (d, d) is formed.
+    `held_out` has a squared distance for each working row, and matters only with `shrinkage`.
     """
-    rows, index, _, units = problem.working
+    (rows, index, _, units), sample = problem.working, problem.sample
     known = "cov" if cov is not None else "mean" if mean is not None else None
     cov = _original_cov(problem, outcome.estimate.cov) if cov is None else cov
     mean = units.centre + units.scale * outcome.estimate.mean if mean is None else mean
     removed_by = outcome.removed_by.astype(np.int16)
     removed_by[~problem.finite] = OMITTED
-    kept, own, measure = removed_by == KEPT, np.empty(0), metric(mean, cov)
-    if len(rows) == problem.finite.sum() < OWN_ROWS * (1 if known == "cov" else len(mean)):
-        parts = (squared_distances(mean, measure, rows[b])[1] for b in row_blocks(*rows.shape))
-        own = np.sort(np.concatenate(list(parts))[kept[index]])
+    kept = removed_by == KEPT
+    if nan_policy == "marginalize":  # the working rows' gaps may have been filled in
+        rows = sample.take(index)
+    law = Law(max(int(kept.sum()), 1), known, shrinkage > 0)
+    scorer = Scorer(mean, cov, metric(mean, cov), nan_policy, law, np.empty(0))
+    cells = _measured(scorer, rows)
+    if shrinkage and held_out is None:
+        held_out = _without_own_term(cells.distances, law.n, shrinkage)
+    scorer = _taught(scorer, cells, kept[index], held_out if shrinkage else None, outcome.inliers)
     return GaussianFit(
         mean=mean,
         cov=cov,
@@ -170,12 +207,15 @@ def finish(
         kept=kept,
         removed_by=removed_by,
         steps=tuple(_original_step(step, units.scale) for step in outcome.steps),
-        columns=problem.sample.names,
-        explained=outcome.explained,
-        notes=tuple(_notes(problem, outcome, cov, measure, kept)),
+        columns=sample.names,
+        explained=bool(outcome.explained),
+        notes=tuple(_notes(problem, outcome, cov, scorer.metric, kept)),
         inliers=outcome.inliers,
-        shrinkage=shrinkage,
+        shrinkage=float(shrinkage),
         _known=known,
         _nan_policy=nan_policy,
-        _own_distances=own,
+        _own_distances=scorer.own,
+        _held_out=scorer.held_out,
+        _tail=(scorer.law.stretch, scorer.law.heaviness),
+        _digest=digest(scorer, rows, cells, index, kept[index], getattr(sample, "labels", None)),
     )

@@ -5,101 +5,26 @@
 # %% auto #0
 __all__ = ["GaussianFit"]
 
-# %% ../../nbs/results/fit.ipynb #43cf3a69
+# %% ../../nbs/results/fit.ipynb #6be235a4
 from dataclasses import dataclass, field
 from functools import partial
-from html import escape
-from numbers import Real
 from typing import Any, cast
 
 import numpy as np
 
 from ..numerics.arrays import Array, Index, Mask
+from ..tables.labels import aligned
 from ..tables.sample import Sample
-from ..tables.table import Table, is_from, name_columns, read_table
-from .metric import Metric, cutoffs, metric, squared_distances, variances_of
+from .digest import Digest
+from .display import as_html
+from .law import Law
+from .metric import metric
+from .scores import Scorer, check_level, each_row, report
+from .steps import OMITTED as OMITTED
 from .steps import Step
 
 
-# %% ../../nbs/results/fit.ipynb #a01d0347
-def _check_names(names: tuple[str, ...], fitted: tuple[str, ...]) -> None:
-    if names != fitted:
-        extra = [j for j, name in enumerate(names) if name not in fitted]
-        absent = [j for j, name in enumerate(fitted) if name not in names]
-        faults = [f"lacks {name_columns(fitted, absent)}"] * bool(absent)
-        faults += [f"has the unknown {name_columns(names, extra)}"] * bool(extra)
-        raise ValueError(
-            f"X {' and '.join(faults) or 'has its columns in another order'}. The fit was made on "
-            f"{name_columns(fitted, range(len(fitted)))}: select those, in that order."
-        )
-
-
-# %% ../../nbs/results/fit.ipynb #ba30d521
-def _matching_table(X: Any, d: int, columns: tuple[str, ...] | None) -> Table:
-    """X as a table, if it has the fit's columns. A flat list of d > 1 numbers is one row."""
-    (values, names), positions = read_table(X), tuple(map(str, range(d)))
-    if d > 1 and values.shape == (d, 1) and len(getattr(X, "shape", None) or np.shape(X)) == 1:
-        labels = tuple(map(str, X.index)) if is_from(X, "pandas", "Series") else None
-        values, names = values.T, None if labels == positions else labels
-    elif names is None and is_from(X, "pandas", "DataFrame"):
-        names = tuple(map(str, X.columns))
-    if names and (columns or sorted(names) == sorted(positions)):
-        _check_names(names, columns or positions)
-    if (found := values.shape[1]) != d:
-        raise ValueError(
-            f"X has {found} column{'s' * (found != 1)}, but the fit was made on {d}. "
-            "Pass the same columns, with one row per observation."
-        )
-    return Table(values, names)
-
-
-# %% ../../nbs/results/fit.ipynb #74b6a2e8
-def _distances(fit: "GaussianFit", X: Any, measure: Metric) -> Array:
-    """One pass over X, in blocks. A second is made only to say where values are missing."""
-    sample = Sample(_matching_table(X, len(fit.mean), fit.columns))
-    distances = sample.visit(partial(squared_distances, fit.mean, measure), "measuring")[1]
-    if fit._nan_policy == "raise" and not np.isfinite(distances).all():
-        sample.finite_rows("raise")
-    return np.asarray(distances)
-
-
-# %% ../../nbs/results/fit.ipynb #31d024f3
-def _among(values: Array, ordered: Array) -> Mask:
-    """Which values are, up to rounding, in the sorted array."""
-    reach = [np.searchsorted(ordered, values * (1 + sign * 1e-8)) for sign in (-1, 1)]
-    return np.asarray(reach[1] > reach[0])
-
-
-# %% ../../nbs/results/fit.ipynb #06c0e313
-_SHOWN_COLUMNS = 12
-
-
-def _as_html(fit: "GaussianFit") -> str:
-    names = fit.columns or tuple(map(str, range(len(fit.mean))))
-    shown = zip(names[:_SHOWN_COLUMNS], fit.mean, np.sqrt(variances_of(fit._cov)), strict=False)
-    rows = "".join(
-        f"<tr><th>{escape(name)}</th><td>{mean:.6g}</td><td>{sd:.4g}</td></tr>"
-        for name, mean, sd in shown
-    )
-    if len(names) > _SHOWN_COLUMNS:
-        rows += f'<tr><td colspan="3">and {len(names) - _SHOWN_COLUMNS} more</td></tr>'
-    omitted = int((fit.removed_by == OMITTED).sum())
-    missing = f" ({omitted:,} omitted for missing values)" * bool(omitted)
-    notes = "".join(f"<p>&#9888; {escape(note)}</p>" for note in fit.notes)
-    steps = "".join(f"<li>{escape(step.summary)}</li>" for step in fit.steps)
-    return (
-        f"<div><p><b>GaussianFit</b>: kept {fit.kept.sum():,} of {len(fit.kept):,} rows{missing}, "
-        f"eps = {fit.eps:.3g}, inliers = {escape(fit.inliers)}</p>{notes}"
-        "<table><thead><tr><th>column</th><th>mean</th><th>std</th></tr></thead>"
-        f"<tbody>{rows}</tbody></table>"
-        f'<details><summary>steps</summary><ol start="0">{steps}</ol></details></div>'
-    )
-
-
-# %% ../../nbs/results/fit.ipynb #8c2a47ec
-OMITTED = -2
-
-
+# %% ../../nbs/results/fit.ipynb #78fd3bb1
 def _read_only(values: Any) -> Any:
     view = np.asarray(values).view()  # so the array passed in stays writable
     view.flags.writeable = False
@@ -119,7 +44,7 @@ class _Covariance:
         vars(fit)["cov"] = _read_only(cov)
 
 
-# %% ../../nbs/results/fit.ipynb #499376ad
+# %% ../../nbs/results/fit.ipynb #bec92c76
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GaussianFit:
     """A recovered Gaussian, and how it was reached. Its arrays are read-only.
@@ -162,6 +87,9 @@ class GaussianFit:
     _known: str | None = None  # "mean" or "cov", if the caller gave one
     _nan_policy: str = "raise"
     _own_distances: Array = field(default_factory=lambda: np.empty(0))
+    _held_out: Array | None = None  # of a shrunk fit's own rows, in the same order
+    _tail: tuple[float, float] = (1.0, 0.0)  # the law's stretch and heaviness
+    _digest: Digest | None = None
 
     def __post_init__(self) -> None:
         for name in ("mean", "cov", "kept", "removed_by"):
@@ -176,38 +104,69 @@ class GaussianFit:
         """`cov` as it was given: a matrix, or only its diagonal."""
         return cast(Array, vars(self)["cov"])
 
-    def mahalanobis(self, X: Any) -> Array:
-        """The squared distance of each row of X from the fit.
+    def _scorer(self) -> Scorer:
+        law = Law(max(int(self.kept.sum()), 1), self._known, self.shrinkage > 0, *self._tail)
+        gaussian = self.mean, self._cov, metric(self.mean, self._cov)
+        return Scorer(*gaussian, self._nan_policy, law, self._own_distances, self._held_out)
 
-        If `cov` is singular, a row outside its span gets a very large, finite distance. After a
-        fit with `nan_policy="omit"`, a row with NaN gets NaN, and one with infinity gets infinity.
+    def _sample(self, X: Any) -> Sample:
+        return Sample(aligned(X, len(self.mean), self.columns))
+
+    def _cutoff(self, level: float) -> float:
+        """The squared distance beyond which a new, complete row is flagged."""
+        scorer = self._scorer()
+        return scorer.law.cutoff(check_level(level), scorer.metric.rank)
+
+    def mahalanobis(self, X: Any) -> Array:
+        """The squared distance of each row of X from the fit, of shape (n,).
+
+        X is any table with the fit's columns, which are matched by name, or a single row. If `cov`
+        is singular, a row outside its span gets a very large, finite distance.
+
+        Missing values follow the fit's `nan_policy`, here and in the other methods. After "omit", a
+        row with NaN gets NaN. After "marginalize", it is measured on the cells that it has, and
+        gets NaN only if it has none. Otherwise a row with infinity gets infinity.
         """
-        return _distances(self, X, metric(self.mean, self._cov))
+        return np.asarray(each_row(self._sample(X), self._nan_policy, self._scorer().distances))
+
+    def pvalues(self, X: Any) -> Array:
+        """For each row of X, the chance that a clean row lies at least as far out.
+
+        They allow for the size of the sample and for the cells that a row has. If `inliers` is
+        "any" or the covariance is shrunk, they also allow for the kept rows' own tail. A p-value
+        far below 0.01 then extends that tail, and is rough.
+        """
+        return np.asarray(each_row(self._sample(X), self._nan_policy, self._scorer().pvalues))
 
     def outliers(self, X: Any, level: float = 0.975) -> Mask:
         """Which rows of X lie outside the ellipsoid that holds a share `level` of clean rows.
 
-        The cut-off allows for the size of the sample. A row whose distance is NaN is not flagged.
+        They are those whose `pvalues` are below `1 - level`. A row with none is not flagged.
         """
-        return _outliers(self, X, level)
+        flags = partial(self._scorer().outliers, level=check_level(level))
+        return np.asarray(each_row(self._sample(X), self._nan_policy, flags))
+
+    def residuals(self, X: Any) -> Array:
+        """Each cell of X less what its row's other cells predict, in standard deviations.
+
+        The result is an array in memory, of shape (n, d), in the order of the fit's columns. A
+        missing cell gets NaN. Columns in an exact relation share a residual while it holds.
+        """
+        return np.asarray(each_row(self._sample(X), self._nan_policy, self._scorer().residuals))
+
+    def report(self, X: Any, level: float = 0.975) -> Any:
+        """A frame with a line for each row of X, in X's order and with its row labels.
+
+        It is a polars or Arrow table if X is, and otherwise a pandas frame. Its columns are
+        `distance` (squared, as from `mahalanobis`), `p_value`, `outlier` (at this `level`) and
+        `column`: the name or position of the cell with the largest residual.
+        """
+        return report(self._scorer(), X, self.columns, check_level(level))
 
     def __repr__(self) -> str:
         size = f"d={len(self.mean)}, eps={self.eps:.3g}, kept={self.kept.sum()}/{len(self.kept)}"
-        return f"GaussianFit({size}, explained={self.explained})"
+        shrunk = f", shrinkage={self.shrinkage:.2g}" * bool(self.shrinkage)
+        return f"GaussianFit({size}, inliers={self.inliers!r}{shrunk}, explained={self.explained})"
 
     def _repr_html_(self) -> str:
-        return _as_html(self)
-
-
-# %% ../../nbs/results/fit.ipynb #2f438653
-def _outliers(fit: GaussianFit, X: Any, level: Any) -> Mask:
-    if not isinstance(level, Real) or not 0 < float(level) < 1:
-        kind = ValueError if isinstance(level, Real) else TypeError
-        raise kind(f"level is the share of clean rows to pass, such as 0.975; got {level!r}.")
-    measure = metric(fit.mean, fit._cov)
-    own, new = cutoffs(float(level), measure.rank, max(int(fit.kept.sum()), 1), fit._known)
-    distances = _distances(fit, X, measure)
-    flagged = distances > new
-    unsure = np.flatnonzero(flagged != (distances > own))
-    flagged[unsure] ^= _among(distances[unsure], fit._own_distances)
-    return flagged
+        return as_html(self)

@@ -16,11 +16,12 @@ from ..numerics.kernels import squared_norms
 from ..tables.columns import FLAT, HUGE
 
 
-# %% ../../nbs/results/metric.ipynb #80d8f6a4
+# %% ../../nbs/results/metric.ipynb #2dc84778
 class Metric(NamedTuple):
     """A distance is the length of `(x - mean) / scale @ whitener`. `flat` columns lack variance.
 
-    The whitener of a covariance that was given by its diagonal is a diagonal too.
+    The whitener's last `rank` columns span the covariance. For a covariance that was given by its
+    diagonal, the whitener is a diagonal too.
     """
 
     scale: Array
@@ -35,7 +36,7 @@ def variances_of(cov: Array) -> Array:
     return cov if cov.ndim == 1 else np.diag(cov)
 
 
-# %% ../../nbs/results/metric.ipynb #3bfe8027
+# %% ../../nbs/results/metric.ipynb #17074cd9
 _CONSTANT_SCALE = 1e-6  # of its value; a constant column then tolerates changes in the 13th digit
 
 
@@ -45,7 +46,9 @@ def metric(mean: Array, cov: Array) -> Metric:
     scale = np.where(sd > 0, sd, np.where(constant > 0, constant, 1))
     if np.count_nonzero(cov) == np.count_nonzero(sd):
         diagonal = np.where(sd > 0, 1, FLAT) ** -0.5
-        whitener = diagonal if cov.ndim == 1 else np.diag(diagonal)
+        whitener = (
+            diagonal if cov.ndim == 1 else np.diag(diagonal)[:, np.argsort(-diagonal, stable=True)]
+        )
         return Metric(scale, whitener, int(np.count_nonzero(sd)), sd == 0)
     values, vectors = np.linalg.eigh(cov / scale / scale[:, None])
     spacing = np.minimum(np.finfo(float).eps * np.abs(mean), 0.1 * scale) / scale
@@ -56,16 +59,21 @@ def metric(mean: Array, cov: Array) -> Metric:
     return Metric(scale, vectors / np.sqrt(variances), int((~lost).sum()), flat)
 
 
-# %% ../../nbs/results/metric.ipynb #eb133399
+# %% ../../nbs/results/metric.ipynb #b4a825f1
+def standardise(mean: Array, scale: Array, rows: Array) -> Array:
+    """A new array of (rows - mean) / scale, cut off where squares would overflow."""
+    with np.errstate(over="ignore"):
+        z: Array = rows - mean
+        z /= scale
+    return np.clip(z, -HUGE, HUGE, out=z)
+
+
 def squared_distances(
     mean: Array, metric: Metric, block: Array, first: int = 0
 ) -> tuple[int, Array]:
     """A pass for `Sample.visit`. Rows with a NaN get NaN, and other non-finite rows infinity."""
     with np.errstate(over="ignore", invalid="ignore"):
-        z = block - mean
-        z /= metric.scale
-        np.clip(z, -HUGE, HUGE, out=z)
-        whitener = metric.whitener
+        z, whitener = standardise(mean, metric.scale, block), metric.whitener
         distances = squared_norms(z * whitener if whitener.ndim == 1 else z @ whitener)
     if (infinite := np.isinf(block)).any():
         distances[infinite.any(axis=1) & ~np.isnan(distances)] = np.inf

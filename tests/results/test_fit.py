@@ -33,9 +33,6 @@ def test_distances_are_squared(fit):
 @pytest.mark.parametrize(
     "X, message",
     [
-        (FRAME.iloc[:, ::-1], "another order"),
-        (FRAME.iloc[0, ::-1], "another order"),
-        (pl.DataFrame(ROWS, NAMES[::-1]), "another order"),
         (FRAME.drop(columns="height"), "lacks column 'height'"),
         (FRAME.assign(id=1), "unknown column 'id'"),
         (FRAME.rename(columns={"weight": "mass"}), "lacks column 'weight'.*column 'mass'"),
@@ -44,17 +41,22 @@ def test_distances_are_squared(fit):
     ],
 )
 def test_other_columns_are_caught(fit, X, message):
-    for method in (fit.mahalanobis, fit.outliers):
+    for method in (fit.mahalanobis, fit.outliers, fit.pvalues, fit.residuals, fit.report):
         with pytest.raises(ValueError, match=message):
             method(X)
 
 
-def test_reordered_positions_are_caught():
+def test_columns_are_matched_by_name(fit):
+    for X in FRAME.iloc[:, ::-1], pl.DataFrame(ROWS[:, ::-1], NAMES[::-1]):
+        assert np.allclose(fit.residuals(X), fit.residuals(ROWS))
+    assert np.allclose(fit.mahalanobis(FRAME.iloc[0, ::-1]), fit.mahalanobis(ROWS[0]))
+
+
+def test_reordered_positions_are_matched():
     frame = pd.DataFrame(ROWS)
     fit = rg.recover_gaussian(frame)
     assert np.array_equal(fit.mahalanobis(frame), fit.mahalanobis(FRAME))
-    with pytest.raises(ValueError, match="another order"):
-        fit.mahalanobis(frame[[1, 0, 2]])
+    assert np.allclose(fit.mahalanobis(frame[[1, 0, 2]]), fit.mahalanobis(frame))
 
 
 @pytest.mark.parametrize("level", [0, 1, 97.5, np.nan, "high", None])
