@@ -5,21 +5,20 @@
 # %% auto #0
 __all__ = [
     "flatten",
-    "fourth_harmonic",
     "fourth_moments",
     "gaussian_fourth_moments",
     "quadratic_features",
-    "second_harmonic",
     "unflatten",
 ]
 
-# %% ../../nbs/theory/polynomials.ipynb #ecd28968
+# %% ../../nbs/theory/polynomials.ipynb #1e854dd5
 import math
 
 import numpy as np
 
 from ..numerics.arrays import Array
 from ..numerics.quadratics import ROOT_2, Quadratic, even
+from ..tables.pulse import pulse
 
 
 # %% ../../nbs/theory/polynomials.ipynb #44417243
@@ -49,14 +48,18 @@ def quadratic_features(rows: Array) -> Array:
     return np.asarray((rows[:, i] * rows[:, j] - (i == j)) / np.where(i == j, ROOT_2, 1.0))
 
 
-# %% ../../nbs/theory/polynomials.ipynb #899058b5
+# %% ../../nbs/theory/polynomials.ipynb #92420343
 _BLOCK = 4096  # rows whose features are held at once
 
 
 def fourth_moments(rows: Array) -> Array:
     """The matrix F for which flatten(M) @ F @ flatten(M) is the mean of p_M^2 over the rows."""
-    blocks = (quadratic_features(rows[i : i + _BLOCK]) for i in range(0, len(rows), _BLOCK))
-    return np.asarray(sum(z.T @ z / len(rows) for z in blocks))
+    total = np.zeros(2 * [rows.shape[1] * (rows.shape[1] + 1) // 2])
+    for i in range(0, len(rows), _BLOCK):
+        pulse()
+        z = quadratic_features(rows[i : i + _BLOCK])
+        total += z.T @ z / len(rows)
+    return total
 
 
 # %% ../../nbs/theory/polynomials.ipynb #c9edcb72
@@ -67,13 +70,13 @@ def gaussian_fourth_moments(cov: Array) -> Array:
     return np.asarray(flatten(cov @ basis @ cov) + np.outer(gap, gap) / 2)
 
 
-# %% ../../nbs/theory/polynomials.ipynb #157c488a
+# %% ../../nbs/theory/polynomials.ipynb #24954652
 def second_harmonic(matrix: Array) -> Quadratic:
     """The harmonic part of degree two of p_M^2."""
     return even(2 * ROOT_2 * matrix @ matrix)
 
 
-# %% ../../nbs/theory/polynomials.ipynb #4a316729
+# %% ../../nbs/theory/polynomials.ipynb #8e896b77
 def fourth_harmonic(matrix: Array, rows: Array) -> Array:
     """The values on `rows` of q_M, the harmonic part of degree four of p_M^2."""
     return np.asarray(even(matrix)(rows) ** 2 - second_harmonic(matrix)(rows) - np.sum(matrix**2))
