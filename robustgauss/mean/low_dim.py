@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["learn_mean_low_d"]
 
-# %% ../../nbs/mean/low_dim.ipynb #6a13be9c
+# %% ../../nbs/mean/low_dim.ipynb #76b9533c
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..numerics.arrays import Array
 from ..subroutines.ball import widen
 from ..subroutines.median import slab
 from ..subroutines.slots import Ball, Median
+from ..tables.pulse import pulse
 
 
 # %% ../../nbs/mean/low_dim.ipynb #6f4b63da
@@ -37,7 +38,7 @@ def sphere_net(k: int, count: int) -> Array:
     return net
 
 
-# %% ../../nbs/mean/low_dim.ipynb #67fc19b7
+# %% ../../nbs/mean/low_dim.ipynb #0ef66c30
 def _net_size(k: int) -> int:
     """Each direction costs a pass over the rows, and beyond 32 k more of them gain little."""
     return min(12 * (k - 1) ** 2, 32 * k)
@@ -45,7 +46,10 @@ def _net_size(k: int) -> int:
 
 def slabs(points: Array, directions: Array, eps: float, median: Median) -> tuple[Array, Array]:
     """Bounds (low, high) on `directions @ mean`, widened if need be so that they share a point."""
-    low, high = np.array([slab(points @ v.astype(points.dtype), eps, median) for v in directions]).T
+    low, high = np.empty((2, len(directions)))
+    for i, v in enumerate(directions.astype(points.dtype)):
+        pulse()
+        low[i], high[i] = slab(points @ v, eps, median)
     return widen(directions, low, high)
 
 

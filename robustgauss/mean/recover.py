@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["filter_mean_few_eig", "filter_mean_opt", "recover_mean", "recover_mean_noisy"]
 
-# %% ../../nbs/mean/recover.ipynb #25d59e9d
+# %% ../../nbs/mean/recover.ipynb #22717603
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..numerics.arrays import Array, Rng
 from ..results.steps import Step, Trace, Verdict
 from ..subroutines.slots import Slots
 from ..subroutines.spectral_start import NoGaussianFits
+from ..tables.pulse import pulse
 from .filter import filter_mean_many_eig
 from .low_dim import learn_mean_low_d
 
@@ -54,7 +55,7 @@ def filter_mean_opt(
     return Verdict(replace(outcome.step, kind="estimate", summary=summary), None, mean)
 
 
-# %% ../../nbs/mean/recover.ipynb #4ad41a86
+# %% ../../nbs/mean/recover.ipynb #f2a8302b
 def removal_budget(trace: Trace, eps: float) -> float:
     """How many more rows may go. Cuts take three planted rows per inlier, so 4/3 eps n suffices."""
     kept = trace.kept
@@ -71,6 +72,7 @@ def filter_to_mean(
 ) -> Array:
     """Repeat FilterMeanOpt on the rows that `trace` has kept, until it answers."""
     while True:
+        pulse()
         budget = removal_budget(trace, eps)
         step, keep, answer = filter_mean_opt(rows[trace.kept], eps, slots, budget, chi, most)
         trace.record(step, keep)

@@ -5,19 +5,21 @@
 # %% auto #0
 __all__ = ["eps_grid", "tournament", "unknown_eps"]
 
-# %% ../../nbs/subroutines/tournament.ipynb #677a0a4c
+# %% ../../nbs/subroutines/tournament.ipynb #160cb880
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..numerics.arrays import Array, Gaussian, Rng
 from ..registry import register
+from ..tables.pulse import pulse
 from .slots import Tournament
 
 
-# %% ../../nbs/subroutines/tournament.ipynb #9f5f4971
+# %% ../../nbs/subroutines/tournament.ipynb #a3f6bfa2
 def _log_density(gaussian: Gaussian, rows: Array) -> Array:
     """Up to a constant that all Gaussians of this dimension share."""
+    pulse()
     white = gaussian.whiten(rows)
     return np.asarray(
         -(np.einsum("ij,ij->i", white, white) + np.linalg.slogdet(gaussian.cov)[1]) / 2

@@ -5,20 +5,15 @@
 # %% auto #0
 __all__ = [
     "GALLERY",
-    "Attack",
-    "Family",
     "cluster",
-    "confusable_scale",
     "copied_saddle",
     "copied_tail",
     "decoy",
     "false_correlation",
-    "four_moment_distance",
     "inflated",
     "least_favourable_mean",
     "least_favourable_variance",
     "many_directions",
-    "mixture",
     "pinned",
     "point_mass",
     "ring",
@@ -38,7 +33,7 @@ from ..numerics.arrays import Array, Gaussian, Rng
 from .bias import median_bias
 from .total_variation import total_variation
 
-# %% ../../nbs/theory/attacks.ipynb #618e275b
+# %% ../../nbs/theory/attacks.ipynb #a539f9a7
 Attack: TypeAlias = Callable[[Array, int, Rng], Array]
 
 
@@ -163,7 +158,7 @@ def ring(
     return rows
 
 
-# %% ../../nbs/theory/attacks.ipynb #97cff255
+# %% ../../nbs/theory/attacks.ipynb #83a27a8a
 def symmetric_pair(inliers: Array, count: int, rng: Rng, *, distance: float = 2.68) -> Array:
     """The first coordinate is pinned to +distance and -distance in turn."""
     rows = pinned(inliers, count, rng, distance=distance)
@@ -171,6 +166,7 @@ def symmetric_pair(inliers: Array, count: int, rng: Rng, *, distance: float = 2.
     return rows
 
 
+# %% ../../nbs/theory/attacks.ipynb #92bc9950
 def four_moment_distance(eps: float) -> float:
     """The distance at which `symmetric_pair` adds variance and leaves no excess kurtosis."""
     if not 0 <= eps < 1 / 3:
@@ -178,7 +174,7 @@ def four_moment_distance(eps: float) -> float:
     return float(np.sqrt((3 * (1 - eps) + np.sqrt(6 * (1 - eps))) / (1 - 3 * eps)))
 
 
-# %% ../../nbs/theory/attacks.ipynb #70d35d42
+# %% ../../nbs/theory/attacks.ipynb #15ff81b7
 _GRID = np.linspace(-9, 9, 36_001)  # in the impostor's own standard deviations
 _FAINT = 1e-6  # an impostor nearer than this is moved out to it, so that it has an excess
 
@@ -205,7 +201,7 @@ def least_favourable_mean(inliers: Array, count: int, rng: Rng, *, distance: flo
     return _excess(inliers, count, rng, max(shift, _FAINT), 0.0)
 
 
-# %% ../../nbs/theory/attacks.ipynb #b9bd550c
+# %% ../../nbs/theory/attacks.ipynb #964b96a0
 def confusable_scale(eps: float) -> float:
     """The s >= 1 at which N(0, 1) and N(0, s^2) are eps / (1 - eps) apart in total variation."""
     if not 0 <= eps <= 0.499:
@@ -219,6 +215,7 @@ def confusable_scale(eps: float) -> float:
     return float(np.exp(optimize.brentq(surplus, 0, 10, rtol=1e-6)))
 
 
+# %% ../../nbs/theory/attacks.ipynb #0df55948
 def least_favourable_variance(
     inliers: Array, count: int, rng: Rng, *, distance: float = 1.0, narrower: bool = False
 ) -> Array:
@@ -227,7 +224,7 @@ def least_favourable_variance(
     return _excess(inliers, count, rng, 0.0, -log_scale if narrower else log_scale)
 
 
-# %% ../../nbs/theory/attacks.ipynb #3695f3d0
+# %% ../../nbs/theory/attacks.ipynb #2c94254c
 def mixture(attacks: Sequence[Attack], shares: Sequence[float]) -> Attack:
     """The attack that divides its rows among `attacks` in proportion to `shares`."""
     weights = np.asarray(shares, dtype=float)

@@ -17,7 +17,7 @@ from ..numerics.arrays import Array, Gaussian, Mask, Rng, matrix_power
 from .attacks import GALLERY
 
 
-# %% ../../nbs/theory/contamination.ipynb #973af76c
+# %% ../../nbs/theory/contamination.ipynb #d07fa148
 def _budget(n: int, eps: float) -> int:
     """The most rows that are a share of at most eps, though 0.29 * 100 rounds to just under 29."""
     return math.floor(eps * n * (1 + 1e-12))
@@ -66,7 +66,7 @@ def random_gaussian(d: int, rng: Rng | int, *, condition: float = 1e4) -> Gaussi
     return Gaussian(rng.normal(0, 10, d), root @ root.T)
 
 
-# %% ../../nbs/theory/contamination.ipynb #6cf7ea2e
+# %% ../../nbs/theory/contamination.ipynb #0efe297a
 def _checked(attack: str | Callable[..., Array], options: dict[str, Any]) -> Callable[..., Array]:
     """The attack with its options set, held to the shape that it was asked for."""
     if isinstance(attack, str) and attack not in GALLERY:

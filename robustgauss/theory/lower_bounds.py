@@ -4,7 +4,6 @@
 
 # %% auto #0
 __all__ = [
-    "World",
     "discrete_pair",
     "huber_pair",
     "mean_floor",
@@ -56,7 +55,7 @@ def sub_gaussian_floor(eps: float) -> float:
     return float(stats.norm.pdf(special.ndtri(eps))) / (1 - eps)
 
 
-# %% ../../nbs/theory/lower_bounds.ipynb #796d5ccf
+# %% ../../nbs/theory/lower_bounds.ipynb #9b10fbf7
 class World(NamedTuple):
     """n values, which of them were planted, and the mean of the uncontaminated law."""
 

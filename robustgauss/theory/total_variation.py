@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ["total_variation"]
 
-# %% ../../nbs/theory/total_variation.ipynb #3845221c
+# %% ../../nbs/theory/total_variation.ipynb #48e7a7c4
 import numpy as np
-from scipy import linalg
 
-from ..numerics.arrays import Array, Gaussian
+from ..numerics.arrays import Gaussian
+from ..numerics.overlap import distance_from_standard, relative
 
 
-# %% ../../nbs/theory/total_variation.ipynb #9600869a
+# %% ../../nbs/theory/total_variation.ipynb #8c1ccdae
 def _is_proper(gaussian: Gaussian) -> bool:
     """Is it finite, with a covariance that is positive definite in any choice of units?"""
     mean, cov = gaussian
@@ -25,47 +25,7 @@ def _is_proper(gaussian: Gaussian) -> bool:
     return bool(values[0] > len(mean) * np.finfo(float).eps * values[-1])
 
 
-# %% ../../nbs/theory/total_variation.ipynb #87fb2fde
-def _relative(a: Gaussian, b: Gaussian) -> tuple[Array, Array]:
-    """(m, w) such that b is N(m, diag(1 + w)) in coordinates where a is N(0, I)."""
-    root = np.linalg.cholesky(a.cov)
-
-    def whiten(columns: Array) -> Array:
-        return np.asarray(linalg.solve_triangular(root, columns, lower=True, check_finite=False))
-
-    gap = whiten(whiten(b.cov - a.cov).T)
-    if not np.isfinite(gap).all():
-        return np.full(len(gap), np.inf), np.full(len(gap), np.inf)
-    w, axes = np.linalg.eigh(gap)
-    return whiten(b.mean - a.mean) @ axes, w
-
-
-# %% ../../nbs/theory/total_variation.ipynb #8f842b87
-_SPAN = 1e7  # frequencies this far beyond the integrand's own scales add under 1e-6 of the answer
-_STEP = 0.004  # in ln(omega); rank-one differences oscillate longest, and set this
-_APART = 1e15  # a ratio of variances, or a squared gap, at which TV is within 1e-6 of 1
-
-
-def _distance(m: Array, w: Array) -> float:
-    """TV between N(0, I) and N(m, diag(1 + w))."""
-    if not (w.min() + 1 > 1 / _APART and w.max() < _APART and (m**2 / (2 + w)).max() < _APART):
-        return 1.0
-    k, h = 2 * w / (2 + w), m**2 / (2 + w)
-    size = float(np.sqrt(np.sum(k**2 + h)))
-    if size < 1e-100:
-        return 0.0
-    omega = np.exp(np.arange(-np.log(_SPAN), np.log(_SPAN / min(size, 1)), _STEP))
-    weight, modulus, phase = 0.25 + omega**2, np.zeros_like(omega), np.zeros_like(omega)
-    for kj, hj, wj in zip(k, h, w, strict=True):
-        x = omega * kj
-        shift = weight * hj / (1 + x**2)
-        modulus += (np.log1p(-(kj**2) / 4) - np.log1p(x**2)) / 4 - shift
-        phase += (np.arctan(x) - omega * np.log1p(wj)) / 2 - shift * x
-    deficit = 2 * np.exp(modulus) * np.sin(phase / 2) ** 2 - np.expm1(modulus)  # 1 - Re H
-    return min(float(np.sum(deficit * omega / weight)) * _STEP / np.pi, 1.0)
-
-
-# %% ../../nbs/theory/total_variation.ipynb #eedb8086
+# %% ../../nbs/theory/total_variation.ipynb #fcee2d73
 def total_variation(a: Gaussian, b: Gaussian) -> float:
     """The total variation distance between two Gaussians, to about four significant digits.
 
@@ -80,4 +40,4 @@ def total_variation(a: Gaussian, b: Gaussian) -> float:
     if not (_is_proper(a) and _is_proper(b)):
         return 1.0
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):  # these all mean "apart"
-        return _distance(*_relative(a, b))
+        return distance_from_standard(*relative(a, b))
