@@ -5,69 +5,58 @@
 # %% auto #0
 __all__ = ["recover_covariance", "recover_gaussian", "recover_mean"]
 
-# %% ../nbs/estimators.ipynb #47e797cc
+# %% ../nbs/estimators.ipynb #118e3b90
 import warnings
 from typing import Any, Unpack
 
-import numpy as np
-
-from robustgauss.fitting.finish import RobustGaussWarning, finish
+from robustgauss.fitting.finish import RobustGaussWarning
 from robustgauss.fitting.options import CallOptions, check_options, takes, with_defaults
-from robustgauss.fitting.problem import Problem
+from robustgauss.fitting.routes import Request, fit_sample
 from robustgauss.numerics.arrays import Array
 from robustgauss.paper_preset import paper_size, run_paper
 from robustgauss.registry import SLOTS
 from robustgauss.results.fit import GaussianFit
 from robustgauss.subroutines.slots import resolve
-from robustgauss.tables.checks import check_cov, check_eps, check_mean, check_size, private_rng
+from robustgauss.tables.checks import check_eps, check_mean, known_cov, private_rng
+from robustgauss.tables.labels import row_labels
 from robustgauss.tables.progress import progress_bar
 from robustgauss.tables.sample import Sample
-from robustgauss.tables.table import Table, read_table
-from robustgauss.tables.working import draw_working, working_size
+from robustgauss.tables.table import Table, is_from, read_table
+from robustgauss.tables.working import working_size
 from robustgauss.tuned.pipeline import fit_tuned
 
 
-# %% ../nbs/estimators.ipynb #07ddf6a5
+# %% ../nbs/estimators.ipynb #d4088b65
 def _recover(
-    table: Table, eps: float | None, mean: Array | None, cov: Array | None, options: dict[str, Any]
+    X: Any,
+    table: Table,
+    eps: float | None,
+    mean: Array | None,
+    cov: Array | None,
+    options: dict[str, Any],
 ) -> GaussianFit:
     check_options(options, cov is not None)
-    preset, nan_policy = options["preset"], options["nan_policy"]
-    eps, generator = check_eps(eps), private_rng(options["rng"])
-    slots = resolve(preset, **{slot: options[slot] for slot in SLOTS})
-    size, run = (paper_size, run_paper) if preset == "paper" else (working_size, fit_tuned)
-    n, d = table.values.shape
-    check_size(n, d, cov is not None)
+    slots = resolve(options["preset"], **{slot: options[slot] for slot in SLOTS})
+    paper = options["preset"] == "paper"
+    request = Request(
+        eps=check_eps(eps),
+        mean=mean,
+        cov=cov,
+        options=options,
+        slots=slots,
+        rng=private_rng(options["rng"]),
+        preset=run_paper if paper else fit_tuned,
+        size=paper_size if paper else working_size,
+    )
+    lazy = is_from(X, "dask.dataframe", "DataFrame", "Series")  # its labels would cost a pass
     with progress_bar(options["progress"]) as tick:
-        sample = Sample(table, tick)
-        finite = sample.finite_rows(nan_policy)
-        usable = int(finite.sum())
-        check_size(usable, d, cov is not None, omitted=n - usable)
-        working = draw_working(sample, finite, size(usable, d), mean, cov, generator)
-        scale = working.units.scale
-        correlation = None if cov is None else cov / scale / scale[:, None]
-        if correlation is not None:
-            np.fill_diagonal(correlation, 1)
-        problem = Problem(
-            sample=sample,
-            finite=finite,
-            working=working,
-            eps=eps,
-            known_mean=mean is not None,
-            cov=correlation,
-            slots=slots,
-            restitch=options["stitching"] is not None,
-            rng=generator,
-            tick=tick,
-            inliers=options["inliers"],
-        )
-        fit = finish(problem, run(problem), mean, cov, nan_policy)
+        fit = fit_sample(Sample(table, tick, None if lazy else row_labels(X)), request, tick)
     for note in fit.notes:
         warnings.warn(note, RobustGaussWarning, stacklevel=3)
     return fit
 
 
-# %% ../nbs/estimators.ipynb #ca381246
+# %% ../nbs/estimators.ipynb #e2e136da
 @takes(CallOptions)
 def recover_gaussian(
     X: Any, eps: float | None = None, **options: Unpack[CallOptions]
@@ -77,8 +66,8 @@ def recover_gaussian(
     Parameters
     ----------
     X : array-like of shape (n, d) or (n,)
-        An array, list, pandas or polars frame, memory map or Dask array of numbers, with n > d and
-        d <= 2000. It is never changed.
+        Numbers, in an array, list, memory map, Dask array, xarray DataArray, or a pandas, polars,
+        Arrow or Dask frame. It needs n >= 2 and d <= 2000, and is never changed.
     eps : float in [0, 0.5), optional
         An upper bound on the share of planted rows. None estimates it.
     inliers : {"auto", "gaussian", "any"}
@@ -86,9 +75,10 @@ def recover_gaussian(
         "auto" goes by the evidence.
     shrinkage : float in [0, 1], or "auto"
         The weight by which correlations are shrunk towards zero. "auto" shrinks only where the
-        rows are too few for a covariance.
+        rows are too few for a covariance (n < 2d), chooses the weight, and warns.
     nan_policy : {"raise", "omit", "marginalize"}
         Whether a row with NaN or NA is an error, is left out, or is used for the cells that it has.
+        Unless it is an error, a row with an infinite value or with no value is left out.
     preset : {"tuned", "paper"}
         "tuned" is the more accurate and the faster. "paper" runs the published algorithms.
     median, ball, tournament, start, stitching : str or callable, optional
@@ -105,10 +95,12 @@ def recover_gaussian(
     Warns
     -----
     RobustGaussWarning
-        If no Gaussian explains the rows, or the covariance is singular.
+        If there is something to decide: many rows were removed, the model that was asked for does
+        not explain the rows, or the covariance is singular or had to be shrunk.
 
     Examples
     --------
+    >>> import numpy as np
     >>> X = np.random.default_rng(0).standard_normal((5000, 3))
     >>> X[:500] += 10
     >>> fit = recover_gaussian(X, eps=0.1)
@@ -116,31 +108,32 @@ def recover_gaussian(
     0
     """
     chosen = with_defaults(CallOptions, options, "recover_gaussian")
-    return _recover(read_table(X), eps, None, None, chosen)
+    return _recover(X, read_table(X), eps, None, None, chosen)
 
 
-# %% ../nbs/estimators.ipynb #999b8e2f
+# %% ../nbs/estimators.ipynb #701bf2e5
 @takes(CallOptions)
 def recover_mean(
     X: Any, eps: float | None = None, *, cov: Any = None, **options: Unpack[CallOptions]
 ) -> GaussianFit:
-    """The mean, when the inliers' covariance is known. X may have more columns than rows.
+    """The mean, when the inliers' covariance is known. X may have up to 10,000 columns.
 
     Parameters
     ----------
-    cov : array-like of shape (d, d), optional
-        The inliers' covariance, positive definite. None is the identity.
+    cov : array-like of shape (d, d) or (d,), optional
+        The inliers' covariance, positive definite, or the variances of independent columns. None is
+        the identity. If it has labels, they are matched to X's columns by name.
 
     See Also
     --------
     recover_gaussian : Describes the other parameters and the result.
     """
     table = read_table(X)
-    known = check_cov(cov, table.values.shape[1], table.names)
-    return _recover(table, eps, None, known, with_defaults(CallOptions, options, "recover_mean"))
+    known = known_cov(cov, table.values.shape[1], table.names)
+    return _recover(X, table, eps, None, known, with_defaults(CallOptions, options, "recover_mean"))
 
 
-# %% ../nbs/estimators.ipynb #b2050a76
+# %% ../nbs/estimators.ipynb #03432d04
 @takes(CallOptions)
 def recover_covariance(
     X: Any, eps: float | None = None, *, mean: Any, **options: Unpack[CallOptions]
@@ -150,7 +143,7 @@ def recover_covariance(
     Parameters
     ----------
     mean : array-like of shape (d,)
-        The inliers' mean.
+        The inliers' mean. If it has labels, they are matched to X's columns by name.
 
     See Also
     --------
@@ -159,4 +152,4 @@ def recover_covariance(
     table = read_table(X)
     known = check_mean(mean, table.values.shape[1], table.names)
     chosen = with_defaults(CallOptions, options, "recover_covariance")
-    return _recover(table, eps, known, None, chosen)
+    return _recover(X, table, eps, known, None, chosen)

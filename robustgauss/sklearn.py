@@ -5,48 +5,61 @@
 # %% auto #0
 __all__ = ["RobustCovariance", "RobustEnvelope"]
 
-# %% ../nbs/sklearn.ipynb #130aa2e4
+# %% ../nbs/sklearn.ipynb #f31d2211
+import warnings
 from numbers import Real
 from typing import Any, Literal, Self, Unpack
 
 import numpy as np
+from scipy.special import chdtr, chdtri
 
-from ._optional import require
-from .estimators import recover_covariance, recover_gaussian
-from .fitting.options import Options, takes, with_defaults
-from .numerics.arrays import Array, Index, Rng
-from .results.fit import GaussianFit
-from .results.metric import cutoffs, metric
-from .tables.checks import check_rng
-from .tables.table import is_from, read_table
+from robustgauss._optional import require
+from robustgauss.estimators import recover_covariance, recover_gaussian
+from robustgauss.fitting.finish import RobustGaussWarning
+from robustgauss.fitting.options import Options, takes, with_defaults
+from robustgauss.numerics.arrays import Array, Index, Mask, Rng
+from robustgauss.results.fit import OMITTED, GaussianFit
+from robustgauss.results.metric import metric
+from robustgauss.tables.checks import check_rng
+from robustgauss.tables.labels import aligned
+from robustgauss.tables.table import is_arrow, is_from, read_table
 
 try:
     from sklearn.base import OutlierMixin
     from sklearn.covariance import EmpiricalCovariance
     from sklearn.metrics import accuracy_score
-    from sklearn.utils import check_random_state, check_scalar
+    from sklearn.utils import check_random_state, check_scalar, metadata_routing
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError:
     require("sklearn", "sklearn")
     raise
 
+# %% ../nbs/sklearn.ipynb #f614a776
+_MOST_EPS = 0.499  # at one half, the clean side is undefined
 
-# %% ../nbs/sklearn.ipynb #a67cca41
+
 def _eps(eps: float | None, support_fraction: float | None) -> float | None:
     """The bound on the planted share, from whichever of its two spellings was given."""
     if support_fraction is None:
         return eps
     if eps is not None:
         raise ValueError("eps is 1 - support_fraction, so pass only one of the two.")
-    if not (isinstance(support_fraction, Real) and 0.5 <= support_fraction <= 1):
+    if not (isinstance(support_fraction, Real) and 0 < support_fraction <= 1):
         raise ValueError(
-            "support_fraction is the least share of clean rows, and must be in [0.5, 1]; "
+            "support_fraction is the least share of clean rows, and must be in (0, 1]; "
             f"got {support_fraction!r}. Pass None to estimate it."
         )
-    return min(1 - float(support_fraction), 0.499)  # at one half, the clean side is undefined
+    if support_fraction < 0.5:
+        warnings.warn(
+            f"support_fraction={support_fraction} is taken as 0.5: the fit describes the majority "
+            "of the rows, since a minority cannot be told from a planted group. Pass 0.5 or None.",
+            RobustGaussWarning,
+            stacklevel=2,
+        )
+    return min(1 - float(support_fraction), _MOST_EPS)
 
 
-# %% ../nbs/sklearn.ipynb #9ef2e474
+# %% ../nbs/sklearn.ipynb #9cca47b7
 def _rng(random_state: Any) -> Rng:
     """A generator. As in scikit-learn, None draws on NumPy's global state."""
     if random_state is None or isinstance(random_state, np.random.RandomState):
@@ -60,50 +73,132 @@ def _rng(random_state: Any) -> Rng:
         ) from None
 
 
-# %% ../nbs/sklearn.ipynb #9338fe1a
+# %% ../nbs/sklearn.ipynb #da1a02dc
+def _validated(model: Any, X: Any, reset: bool) -> Any:
+    is_frame = is_from(X, "pandas", "DataFrame") or is_from(X, "polars", "DataFrame") or is_arrow(X)
+    if is_frame and len(getattr(X, "shape", ())) == 2:
+        read_table(X)  # refuses text and dates by name
+        return validate_data(model, X, reset=reset, skip_check_array=True)
+    finite, fewest = model.nan_policy == "raise", 2 if reset else 1
+    return validate_data(model, X, reset=reset, ensure_all_finite=finite, ensure_min_samples=fewest)
+
+
+def _recover(model: Any, X: Any, eps: float | None) -> GaussianFit:
+    options = {name: getattr(model, name) for name in Options.__annotations__}
+    if model.assume_centered:
+        zero = np.zeros(X.shape[1])
+        return recover_covariance(X, eps, mean=zero, rng=_rng(model.random_state), **options)
+    return recover_gaussian(X, eps, rng=_rng(model.random_state), **options)
+
+
+# %% ../nbs/sklearn.ipynb #2be8dd20
+def _inverse(mean: Array, cov: Array) -> Array:
+    scale, whitener, rank, _ = metric(mean, cov)
+    root = whitener[:, len(scale) - rank :] / scale[:, None]
+    return np.asarray(root @ root.T)
+
+
+def _moments(model: Any) -> tuple[Array, Array]:
+    """The mean and the covariance that a model's public attributes describe."""
+    check_is_fitted(model)
+    mean = np.asarray(model.location_, dtype=float)
+    cov, precision = (getattr(model, name, None) for name in ("covariance_", "precision_"))
+    was_cov, was_precision = getattr(model, "_as_fitted", (None, None))
+    untouched = np.array_equal(cov, was_cov)  # type: ignore[arg-type]
+    if cov is None or (untouched and precision is not None and np.any(precision != was_precision)):
+        cov = _inverse(np.zeros_like(mean), np.asarray(precision, dtype=float))
+    if np.shape(cov) != mean.shape * 2:
+        raise ValueError(f"location_ has shape {mean.shape}, but covariance_ {np.shape(cov)}.")
+    return mean, np.asarray(cov, dtype=float)
+
+
+# %% ../nbs/sklearn.ipynb #3e4e77ee
+def _log_volume(mean: Array, cov: Array) -> float:
+    """The logarithm of det(2 pi cov)."""
+    scale, whitener, *_ = metric(mean, cov)
+    return float(2 * (np.log(scale * (2 * np.pi) ** 0.5).sum() - np.linalg.slogdet(whitener)[1]))
+
+
+def _log_likelihood(mean: Array, cov: Array, rows: Array, distances: Array) -> float:
+    scored = ~np.isnan(distances)
+    patterns, counts = np.unique(~np.isnan(rows[scored]), axis=0, return_counts=True)
+    volumes = [_log_volume(mean[has], cov[np.ix_(has, has)]) for has in patterns]
+    if not volumes:
+        raise ValueError("No row of X can be scored, since each has missing values.")
+    return -float(distances[scored].mean() + np.average(volumes, weights=counts)) / 2
+
+
+# %% ../nbs/sklearn.ipynb #1932006e
 class _Fitted(EmpiricalCovariance):  # type: ignore[misc]
+    __metadata_request__score = {"X_test": metadata_routing.UNUSED}
     fit_: GaussianFit
+    nan_policy: str
+
+    def __sklearn_is_fitted__(self) -> bool:
+        matrices = (getattr(self, name, None) for name in ("covariance_", "precision_"))
+        return hasattr(self, "location_") and any(matrix is not None for matrix in matrices)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.nan_policy != "raise"
+        return tags
 
     def get_precision(self) -> Array:
         """The inverse of `covariance_`, or a generalised inverse if that is singular."""
-        check_is_fitted(self)
-        scale, whitener, rank, _ = metric(self.fit_.mean, self.fit_.cov)
-        root = whitener[:, len(scale) - rank :] / scale[:, None]
-        return np.asarray(root @ root.T)
+        return _inverse(*_moments(self))
 
     def mahalanobis(self, X: Any) -> Array:
-        """The squared distance of each row of X from the fit."""
-        check_is_fitted(self)
-        return self.fit_.mahalanobis(validate_data(self, X, reset=False))
+        """The squared distance of each row of X. It is NaN for a row that `nan_policy` omits."""
+        (mean, cov), none = _moments(self), np.empty(0, dtype=int)
+        gaussian = GaussianFit(
+            mean=mean,
+            cov=cov,
+            eps=0.0,
+            kept=none > 0,
+            removed_by=none,
+            steps=(),
+            columns=self.fit_.columns if hasattr(self, "fit_") else None,
+            _nan_policy=self.nan_policy,
+        )
+        return gaussian.mahalanobis(_validated(self, X, reset=False))
 
     def score(self, X_test: Any, y: Any = None) -> float:
         """The mean Gaussian log-likelihood of the rows, outliers included, as in MinCovDet."""
-        distances, (scale, whitener, *_) = (
-            self.mahalanobis(X_test),
-            metric(self.fit_.mean, self.fit_.cov),
-        )
-        log_det = 2 * (np.log(scale).sum() - np.linalg.slogdet(whitener)[1])
-        return -float(distances.mean() + log_det + len(scale) * np.log(2 * np.pi)) / 2
+        distances, (mean, cov) = self.mahalanobis(X_test), _moments(self)
+        columns = self.fit_.columns if hasattr(self, "fit_") else None
+        rows = aligned(_validated(self, X_test, reset=False), len(mean), columns).values
+        return _log_likelihood(mean, cov, rows, distances)
 
 
-# %% ../nbs/sklearn.ipynb #40cf0eb7
-def _recover(model: Any, X: Any) -> GaussianFit:
-    """Check the model's parameters and X, and fit. A frame stays one, so messages name columns."""
+# %% ../nbs/sklearn.ipynb #1b467b53
+_LEVEL = 0.975
+
+
+def _reweighted(model: Any, X: Any, raw: GaussianFit) -> tuple[Array, Array, Mask]:
+    support, d = (raw.removed_by != OMITTED) & ~raw.outliers(X, _LEVEL), len(raw.mean)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RobustGaussWarning)  # the raw fit has said it all
+        fit = _recover(model, read_table(X).values[support], 0.0)
+    support[support] = fit.kept
+    return fit.mean, fit.cov * _LEVEL / chdtr(d + 2, chdtri(d, 1 - _LEVEL)), support
+
+
+def _fit(model: Any, X: Any) -> None:
     for name in ("store_precision", "assume_centered"):
         check_scalar(getattr(model, name), name, (bool, np.bool_))
-    is_frame = is_from(X, "pandas", "DataFrame") or is_from(X, "polars", "DataFrame")
-    if is_frame:
-        read_table(X)  # refuses text and dates by name
-    rows = validate_data(model, X, ensure_min_samples=2)
-    table, eps = X if is_frame else rows, _eps(model.eps, model.support_fraction)
-    options = {name: getattr(model, name) for name in Options.__annotations__}
-    if model.assume_centered:
-        zero = np.zeros(rows.shape[1])
-        return recover_covariance(table, eps, mean=zero, rng=_rng(model.random_state), **options)
-    return recover_gaussian(table, eps, rng=_rng(model.random_state), **options)
+    eps, rows = _eps(model.eps, model.support_fraction), _validated(model, X, reset=True)
+    model.fit_ = fit = _recover(model, rows, eps)
+    raw = fit.mean, fit.cov, fit.kept
+    final = _reweighted(model, rows, fit) if model.support_fraction == 1 else raw
+    model.raw_location_, model.raw_covariance_, model.raw_support_ = map(np.array, raw)
+    model.location_, model.covariance_, model.support_ = map(np.array, final)
+    precision = _inverse(*final[:2]) if model.store_precision else None
+    model.precision_ = None if precision is None else precision.copy()
+    model._as_fitted = final[1], precision
+    model.dist_ = model.mahalanobis(X)
 
 
-# %% ../nbs/sklearn.ipynb #3d551738
+# %% ../nbs/sklearn.ipynb #8f6c4658
 class RobustCovariance(_Fitted):
     """A robust mean and covariance, with the interface of `sklearn.covariance.MinCovDet`.
 
@@ -113,7 +208,7 @@ class RobustCovariance(_Fitted):
         An upper bound on the share of planted rows. None estimates it.
     store_precision, assume_centered : bool
         Whether to keep `precision_`, and whether the mean is known to be zero.
-    support_fraction : float in [0.5, 1], optional
+    support_fraction : float in (0, 1], optional
         Another way to give `1 - eps`.
     random_state : int, RandomState, Generator or None
     inliers, shrinkage, nan_policy, preset, median, ball, tournament, start, stitching
@@ -151,26 +246,22 @@ class RobustCovariance(_Fitted):
         super().__setstate__(with_defaults(Options, {}, "") | state)
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Fit to X, of shape (n, d) with n > d. `y` is ignored."""
-        self.fit_ = _recover(self, X)
-        self.location_, self.raw_location_ = self.fit_.mean.copy(), self.fit_.mean.copy()
-        self.covariance_, self.raw_covariance_ = self.fit_.cov.copy(), self.fit_.cov.copy()
-        self.support_, self.raw_support_ = self.fit_.kept.copy(), self.fit_.kept.copy()
-        self.precision_ = self.get_precision() if self.store_precision else None
-        self.dist_ = self.mahalanobis(X)
+        """Fit to X, of shape (n, d). `y` is ignored. If it fails, the model is left as it was."""
+        before = self.__dict__.copy()
+        try:
+            _fit(self, X)
+        except BaseException:
+            self.__dict__ = before
+            raise
         return self
 
 
-# %% ../nbs/sklearn.ipynb #350fb8d0
-_LEVEL = 0.975
-
-
+# %% ../nbs/sklearn.ipynb #6b9d7336
 def _offset(model: RobustCovariance, contamination: float | str) -> float:
     """The score below which a row is an outlier."""
     if contamination == "auto":
-        rank, kept = metric(model.fit_.mean, model.fit_.cov).rank, int(model.support_.sum())
-        return -float(cutoffs(_LEVEL, rank, kept, "mean" if model.assume_centered else None)[1])
-    return float(np.quantile(-model.dist_, float(contamination)))
+        return -float(model.fit_._cutoff(_LEVEL))
+    return float(np.nanquantile(-model.dist_.clip(max=np.finfo(float).max), float(contamination)))
 
 
 def _check_contamination(share: object) -> None:
@@ -178,7 +269,7 @@ def _check_contamination(share: object) -> None:
         raise ValueError(f'contamination must be a share in (0, 0.5], or "auto"; got {share!r}.')
 
 
-# %% ../nbs/sklearn.ipynb #e9ad21db
+# %% ../nbs/sklearn.ipynb #69008391
 class _Detector(OutlierMixin, RobustCovariance):  # type: ignore[misc]
     offset_: float
 
@@ -188,18 +279,23 @@ class _Detector(OutlierMixin, RobustCovariance):  # type: ignore[misc]
 
     def decision_function(self, X: Any) -> Array:
         """`score_samples(X) - offset_`, which is negative for an outlier."""
+        check_is_fitted(self, "offset_")
         return self.score_samples(X) - self.offset_
 
     def predict(self, X: Any) -> Index:
-        """1 for each inlier and -1 for each outlier."""
-        return np.where(self.decision_function(X) >= 0, 1, -1)
+        """1 for each inlier and -1 for each outlier. A row that `nan_policy` omits gets 1."""
+        return np.where(self.decision_function(X) < 0, -1, 1)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:  # type: ignore[override]
-        """The accuracy of `predict(X)` against labels `y` of 1 and -1."""
-        return float(accuracy_score(y, self.predict(X), sample_weight=sample_weight))
+    # scikit-learn's metadata routing fails unless `score` has the `X_test` of its base class.
+    def score(  # type: ignore[override]
+        self, X: Any = None, y: Any = None, sample_weight: Any = None, *, X_test: Any = None
+    ) -> float:
+        """The accuracy of `predict(X)` against labels `y` of 1 and -1. `X_test` also names X."""
+        predicted = self.predict(X_test if X is None else X)
+        return float(accuracy_score(y, predicted, sample_weight=sample_weight))
 
 
-# %% ../nbs/sklearn.ipynb #f5ace331
+# %% ../nbs/sklearn.ipynb #668dc791
 class RobustEnvelope(_Detector):
     """An outlier detector, with the interface of `sklearn.covariance.EllipticEnvelope`.
 
@@ -234,7 +330,7 @@ class RobustEnvelope(_Detector):
         self.__dict__.update(with_defaults(Options, options, type(self).__name__))
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Fit to X, of shape (n, d) with n > d, and set `offset_`. `y` is ignored."""
+        """Fit to X, of shape (n, d), and set `offset_`. `y` is ignored."""
         _check_contamination(self.contamination)
         RobustCovariance.fit(self, X)
         self.offset_ = _offset(self, self.contamination)

@@ -6,13 +6,15 @@ import pickle
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
+import sklearn
 from scipy import stats
 from sklearn.base import clone
 from sklearn.covariance import EllipticEnvelope, MinCovDet
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.exceptions import NotFittedError
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, check_estimator
@@ -157,7 +159,7 @@ def test_serves_as_the_covariance_of_a_discriminant_analysis():
     "options",
     [
         {"eps": 0.1, "support_fraction": 0.9},
-        {"support_fraction": 0.3},
+        {"support_fraction": 0},
         {"contamination": 0.7},
         {"contamination": "most"},
         {"random_state": "seed"},
@@ -174,3 +176,105 @@ def test_a_bad_parameter_is_named(options):
 def test_use_before_fit(method):
     with pytest.raises(NotFittedError):
         getattr(RobustCovariance(), method)(X)
+
+
+@pytest.mark.parametrize("ours", [RobustCovariance, RobustEnvelope])
+def test_a_failed_fit_leaves_the_model_as_it_was(ours):
+    model = ours(0.7)
+    with pytest.raises(ValueError, match="eps"):
+        model.fit(X)
+    with pytest.raises(NotFittedError):
+        model.mahalanobis(X)
+    before = model.set_params(eps=0.1).fit(X).mahalanobis(X)
+    with pytest.raises(ValueError, match="eps"):
+        model.set_params(eps=0.7).fit(X[:, :2])
+    assert np.array_equal(model.mahalanobis(X), before)
+
+
+def test_edits_to_the_public_attributes_count():
+    model = RobustCovariance().fit(X)
+    before, precision = model.mahalanobis(X), model.precision_.copy()
+    model.location_ += 5
+    assert np.allclose(model.mahalanobis(X + 5), before)
+    model.precision_ *= 2
+    assert np.allclose(model.mahalanobis(X + 5), 2 * before)
+    model.covariance_ *= 4
+    assert np.allclose(model.mahalanobis(X + 5), before / 4)
+    assert np.allclose(model.get_precision(), precision / 4)
+    expected = stats.multivariate_normal(model.location_, model.covariance_).logpdf(X).mean()
+    assert model.score(X) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "matrices", [["covariance_"], ["precision_"], ["covariance_", "precision_"]]
+)
+def test_a_model_can_be_restored_from_its_public_attributes(matrices):
+    fitted, restored = RobustEnvelope().fit(X), RobustEnvelope()
+    for name in ("location_", "offset_", *matrices):
+        setattr(restored, name, np.asarray(getattr(fitted, name)).tolist())
+    assert np.allclose(restored.mahalanobis(X), fitted.dist_)
+    assert np.array_equal(restored.predict(X), fitted.predict(X))
+
+
+def test_a_support_below_one_half_is_one_half():
+    with pytest.warns(rg.RobustGaussWarning, match="support_fraction=0.3 is taken as 0.5"):
+        model = RobustCovariance(support_fraction=0.3).fit(X)
+    assert np.array_equal(model.location_, RobustCovariance(support_fraction=0.5).fit(X).location_)
+
+
+def test_a_full_support_is_reweighted_as_in_the_original():
+    rows = TRUTH.draw(2000, np.random.default_rng(0))
+    ours, theirs = (kind(support_fraction=1.0).fit(rows) for kind in PAIRS[0])
+    assert ours.raw_support_.all() and 0.015 < 1 - ours.support_.mean() < 0.035
+    assert (ours.support_ == theirs.support_).mean() > 0.99
+    assert np.allclose(ours.location_, rows[ours.support_].mean(axis=0))
+    shrink = stats.chi2.cdf(stats.chi2.ppf(0.975, 3), 5) / 0.975  # what trimming leaves
+    assert np.allclose(ours.covariance_ * shrink, np.cov(rows[ours.support_].T), rtol=0.01)
+
+
+def test_metadata_routing_and_the_searches_that_need_it():
+    labels, weights = np.where(PLANTED, -1, 1), np.ones(len(X))
+    assert RobustEnvelope().get_metadata_routing().score.requests == {"sample_weight": None}
+    assert RobustCovariance().get_metadata_routing().score.requests == {}
+    plain = cross_val_score(RobustEnvelope(), X, labels, cv=2, error_score="raise")
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = RobustEnvelope().set_score_request(sample_weight=True)
+        routed = cross_val_score(model, X, labels, cv=2, params={"sample_weight": weights})
+    assert plain.min() > 0.9 and np.array_equal(plain, routed)
+
+
+@pytest.mark.parametrize("policy", ["omit", "marginalize"])
+def test_missing_values(policy):
+    rows = np.where(np.arange(600)[:, None] % 10 == np.arange(3), np.nan, X)
+    model, gaps = RobustEnvelope(nan_policy=policy).fit(rows), np.isnan(rows).any(axis=1)
+    assert np.array_equal(model.location_, rg.recover_gaussian(rows, nan_policy=policy).mean)
+    assert np.array_equal(np.isnan(model.dist_), gaps & (policy == "omit"))
+    flagged = (model.predict(rows) == -1)[PLANTED & gaps]
+    assert flagged.mean() > 0.7 if policy == "marginalize" else not flagged.any()
+    with pytest.raises(ValueError, match="NaN"):
+        RobustEnvelope().fit(rows)
+
+
+def test_the_likelihood_of_a_row_with_gaps_is_that_of_its_cells():
+    model = RobustCovariance(nan_policy="marginalize").fit(X)
+    mean, cov = model.location_, model.covariance_
+    both = stats.multivariate_normal(mean, cov).logpdf(X[0])
+    both += stats.multivariate_normal(mean[1:], cov[1:, 1:]).logpdf(X[1, 1:])
+    assert model.score([X[0], [np.nan, *X[1, 1:]], [np.nan] * 3]) == pytest.approx(both / 2)
+
+
+def test_an_arrow_table_is_never_read_by_position():
+    table = pa.table(dict(zip("abc", X.T, strict=True)))
+    model = RobustCovariance().fit(table)
+    try:
+        assert np.allclose(model.mahalanobis(table.select([2, 0, 1])), model.dist_)
+    except ValueError as refusal:  # where scikit-learn itself reads Arrow's names
+        assert "same order" in str(refusal)
+
+
+def test_one_small_class_does_not_stop_a_discriminant_analysis():
+    rows, labels = np.random.default_rng(0).standard_normal((208, 12)), np.arange(208) < 8
+    rows[labels] += 2
+    lda = LinearDiscriminantAnalysis(solver="lsqr", covariance_estimator=RobustCovariance())
+    with pytest.warns(rg.RobustGaussWarning, match="8 rows are too few"):
+        assert lda.fit(rows, labels).score(rows, labels) > 0.98

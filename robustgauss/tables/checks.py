@@ -49,30 +49,45 @@ def private_rng(rng: Any) -> Rng:
     return np.random.default_rng(check_rng(rng).bit_generator.random_raw(4))
 
 
-# %% ../../nbs/tables/checks.ipynb #48eaa1df
+# %% ../../nbs/tables/checks.ipynb #d479cf3d
 MOST_COLUMNS = 2000  # for a full covariance, whose search costs d^2 a row and d^3 a score
 _MOST_MEAN_COLUMNS = 10_000  # with a known covariance; one d x d matrix is then 800 MB
 
 
-def check_size(n: int, d: int, known_cov: bool, omitted: int = 0) -> None:
+def check_size(n: int, d: int, known_cov: bool, omitted: int = 0, may_shrink: bool = False) -> None:
     """Refuse a table with too few rows, or too many columns, for what is to be learned."""
     rows = f"n = {n} row{'s' * (n != 1)}"
     rows += f" (after omitting {omitted} with missing values)" * bool(omitted)
+    turn = " If each column is an observation, pass X.T." * (n < d)
+    if n < 2:
+        raise ValueError(f"Too few rows: X has {rows}. A fit needs at least 2.{turn}")
     if known_cov:
-        if n < 2:
-            raise ValueError(f"Too few rows: X has {rows}. A robust mean needs at least 2.")
         return
     instead = "Use fewer columns (after PCA, say), or recover_mean if the covariance is known"
-    turn = " If each column is an observation, pass X.T." * (n < d)
     if d > MOST_COLUMNS:
         raise ValueError(
             f"A full covariance is limited to {MOST_COLUMNS} columns, and X has {rows} and "
             f"d = {d} columns. {instead}.{turn}"
         )
-    if n <= d:
+    if n <= d and not may_shrink:
         raise ValueError(
-            f"Too few rows: a full covariance needs more rows than columns, and X has {rows} and "
-            f"d = {d} column{'s' * (d != 1)}. {instead}; or collect more rows.{turn}"
+            f"Too few rows: a covariance that is not shrunk needs more rows than columns, and X "
+            f'has {rows} and d = {d} columns. Pass preset="tuned" with shrinkage="auto". '
+            f"{instead}.{turn}"
+        )
+
+
+# %% ../../nbs/tables/checks.ipynb #4e25ab40
+_MOST_FILLING = 2e10  # operations to fill the working rows once; a few seconds
+
+
+def check_filling(n: int, d: int, gaps: int, held: int) -> None:
+    """Refuse n rows with so many gaps that filling the `held` ones would take hours."""
+    if held * ((gaps / n) ** 3 + d**2) > _MOST_FILLING:
+        raise ValueError(
+            f'nan_policy="marginalize" would take too long on {n:,} rows of {d} columns with '
+            f"{gaps / n:.3g} gaps to a row. Fit fewer rows or columns, leaving out the emptiest "
+            "first, or fill in the gaps."
         )
 
 

@@ -64,7 +64,7 @@ def _picker(rows: Index, first: int, end: int) -> Callable[[Any, int], tuple[int
     return partial(_pick, rows=inside) if len(inside) else None
 
 
-# %% ../../nbs/tables/sample.ipynb #88cd6cfe
+# %% ../../nbs/tables/sample.ipynb #83af726c
 def _finite(block: Array, first: int) -> tuple[Any, Mask]:
     finite = np.isfinite(block)
     if finite.all():
@@ -72,11 +72,19 @@ def _finite(block: Array, first: int) -> tuple[Any, Mask]:
     return (~finite).sum(axis=0), np.asarray(finite.all(axis=1))
 
 
-# %% ../../nbs/tables/sample.ipynb #4f6410b1
+def _usable(block: Array, first: int) -> tuple[int, Mask]:
+    """Which rows have some value and no infinite one, and how many gaps those rows have."""
+    gaps = np.isnan(block).sum(axis=1)
+    usable = (gaps < block.shape[1]) & ~np.isinf(block).any(axis=1)
+    return int(gaps[usable].sum()), usable
+
+
+# %% ../../nbs/tables/sample.ipynb #007ac3b3
 class Sample:
     """The rows of a table, reached only in blocks."""
 
-    def __init__(self, table: Table, tick: Tick = silent) -> None:
+    def __init__(self, table: Table, tick: Tick = silent, labels: Any = None) -> None:
+        self.labels = labels  # a pandas index of the rows, if they have one
         self._values, self.names, self._tick = table.values, table.names, tick
         self.n, self.d = map(int, table.values.shape)
         lazy = is_from(table.values, "dask.array", "Array")
@@ -110,24 +118,34 @@ class Sample:
         return taken
 
     def finite_rows(self, nan_policy: str) -> Mask:
-        """Which rows are free of NaN and infinity. Unless they may be omitted, all must be."""
+        """Which rows can take part in a fit."""
+        return self.usable_rows(nan_policy)[0]
+
+    def usable_rows(self, nan_policy: str) -> tuple[Mask, int]:
+        """Which rows can take part in a fit under this policy, and how many gaps they have."""
         if not isinstance(nan_policy, str) or nan_policy not in ("raise", "omit", "marginalize"):
             raise ValueError(
                 f'nan_policy must be "raise", "omit" or "marginalize"; got {nan_policy!r}.'
             )
+        if nan_policy == "marginalize":
+            gaps, usable = self.visit(_usable, "checking rows")
+            if not usable.any():
+                raise ValueError("Every row of X is empty or has an infinite value.")
+            return usable, gaps
         per_column, finite = self.visit(_finite, "checking rows")
-        if nan_policy != "omit" and not finite.all():
+        if nan_policy == "raise" and not finite.all():
             where = name_columns(self.names, np.flatnonzero(per_column))
             raise ValueError(
                 f"X has missing or infinite values (NaN, NA or inf) in {where}: "
                 f"{(~finite).sum():,} of {self.n:,} rows, first in row {finite.argmin()} (by "
                 'position, from 0). Fill them in, or fit with nan_policy="omit" to leave those '
-                "rows out."
+                'rows out, or with nan_policy="marginalize" to use the cells that they have.'
             )
         if not finite.any():
             worst = name_columns(self.names, np.flatnonzero(per_column == per_column.max()))
             raise ValueError(
                 f"Every row of X has a missing or infinite value, so none is left to fit. The most "
-                f"({per_column.max():,} of {self.n:,}) are in {worst}: drop or fill in those first."
+                f"({per_column.max():,} of {self.n:,}) are in {worst}: drop or fill in those, "
+                'or fit with nan_policy="marginalize".'
             )
-        return np.asarray(finite)
+        return np.asarray(finite), 0

@@ -217,7 +217,7 @@ def test_a_frames_own_moments_are_accepted():
 @PRESETS
 def test_too_few_rows_and_too_many_columns(unknown, preset):
     with pytest.raises(ValueError, match="n = 10 rows and d = 10 columns.*recover_mean"):
-        recover(unknown, normal(10, 10), preset=preset)
+        recover(unknown, normal(10, 10), preset=preset, shrinkage=0)
     with pytest.raises(ValueError, match="limited to 2000 columns.*d = 2001.*PCA"):
         recover(unknown, np.broadcast_to(np.nan, (10**9, 2001)), preset=preset)  # never read
 
@@ -262,7 +262,7 @@ def test_omitting_too_much_says_why():
     frame = pd.DataFrame(normal(), columns=NAMES)
     frame.loc[2:, "height"] = np.nan
     with pytest.raises(ValueError, match=r"n = 2 rows \(after omitting 598"):
-        rg.recover_gaussian(frame, nan_policy="omit")
+        rg.recover_gaussian(frame, nan_policy="omit", shrinkage=0)
     with pytest.raises(ValueError, match="Every row.*column 'height'"):
         rg.recover_gaussian(frame[2:], nan_policy="omit")
 
