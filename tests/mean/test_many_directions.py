@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from robustgauss.mean.filter import cut_scores, filter_mean_many_eig, median_directions
-from robustgauss.mean.recover import filter_mean_opt, recover_mean
+from robustgauss.mean.recover import filter_mean_opt, recover_mean, recover_mean_noisy
 from robustgauss.numerics.arrays import Gaussian
 from robustgauss.results.steps import Step, Trace
 from robustgauss.subroutines.ball import vertex_ball
@@ -81,3 +81,9 @@ def test_the_price_of_an_inlier_grows_with_the_logarithm(eps, cuts):
     scores = np.append(scores, np.tile(scores[:200], 5))  # five planted rows to an inlier
     keep = cut_scores(Step("filter", ""), scores, law.sf, eps, 2_000)[1]
     assert (keep is not None) == cuts
+
+
+def test_wider_inliers_are_not_too_distant_in_many_dimensions():
+    rng, trace = np.random.default_rng(0), Trace(400)
+    recover_mean_noisy(1.5**0.5 * rng.standard_normal((400, 400)), 0.1, 0.5, PAPER, rng, trace)
+    assert trace.steps[0].removed == 0
