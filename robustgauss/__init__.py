@@ -6,13 +6,14 @@
 __all__ = [
     "GaussianFit",
     "RobustGaussWarning",
+    "load",
     "recover_covariance",
     "recover_gaussian",
     "recover_mean",
     "registry",
 ]
 
-# %% ../nbs/package.ipynb #f6405cef
+# %% ../nbs/package.ipynb #c0b8b5ba
 from importlib import import_module
 from types import ModuleType
 from typing import cast
@@ -20,12 +21,13 @@ from typing import cast
 from . import _released, registry
 from .estimators import recover_covariance, recover_gaussian, recover_mean
 from .fitting.finish import RobustGaussWarning
-from .results.fit import GaussianFit
+from .results.fit import GaussianFit, load
 
-# %% ../nbs/package.ipynb #c562d2f8
+# %% ../nbs/package.ipynb #54d639e6
 _all_ = [
     "GaussianFit",
     "RobustGaussWarning",
+    "load",
     "recover_covariance",
     "recover_gaussian",
     "recover_mean",

@@ -14,9 +14,9 @@ from .contents import prose
 # Each name here is a promise to users. Sections, then modules of robustgauss, then names.
 INTERFACE = {
     "Fitting": {"": "recover_gaussian recover_mean recover_covariance RobustGaussWarning"},
-    "The fit": {"": "GaussianFit", "results.steps": "Step Histogram"},
+    "The fit": {"": "GaussianFit load", "results.steps": "Step Histogram"},
     "scikit-learn": {"sklearn": "RobustCovariance RobustEnvelope"},
-    "Plots": {"plots": "plot_distances plot_ellipses plot_step plot_steps"},
+    "Plots": {"plots": "plot_distances plot_ellipses plot_residuals plot_step plot_steps"},
     "Widgets": {
         "widgets": """be_the_adversary slabs_and_ball step_through_filter
             swap_subroutines""",

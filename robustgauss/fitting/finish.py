@@ -170,7 +170,7 @@ def _measured(scorer: Scorer, rows: Array) -> Cells:
     return Cells(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-# %% ../../nbs/fitting/finish.ipynb #9b989166
+# %% ../../nbs/fitting/finish.ipynb #2ebee702
 def finish(
     problem: Problem,
     outcome: Outcome,
@@ -213,6 +213,7 @@ def finish(
         inliers=outcome.inliers,
         shrinkage=float(shrinkage),
         _known=known,
+        _eps_given=problem.eps is not None,
         _nan_policy=nan_policy,
         _own_distances=scorer.own,
         _held_out=scorer.held_out,

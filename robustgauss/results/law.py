@@ -28,7 +28,7 @@ def _quantile(level: Any, k: Any, heaviness: Any) -> Array:
     return np.asarray(special.fdtri(k, 1 / np.maximum(heaviness, _SLIGHT), level))
 
 
-# %% ../../nbs/results/law.ipynb #7cf2352e
+# %% ../../nbs/results/law.ipynb #ab47e53b
 class Law(NamedTuple):
     """The law of a clean row's squared distance from a fit to `n` rows.
 
@@ -79,11 +79,15 @@ class Law(NamedTuple):
         cuts[seen] = _quantile(level, np.maximum(seen // 2, 1), self.shape(seen // 2, seen % 2))
         return np.where(k > 0, self.ratios(distances, k, own) > cuts[kinds], distances > 1)
 
-    def cutoff(self, level: float, k: int) -> float:
-        """The squared distance beyond which a new row is flagged."""
+    def cutoff(self, level: float, k: int, own: bool = False) -> float:
+        """The squared distance beyond which a row is flagged."""
         if k == 0:
             return 1.0
-        return float(_quantile(level, k, self.shape(k, False)) / self.ratios(1.0, k, False))
+        ratio = float(_quantile(level, k, self.shape(k, own)))
+        if own and not self.shrunk and self.known != "cov":
+            odds = ratio * k * self.stretch
+            return odds / (odds + max(self._free - k, 0)) * self._free**2 / self.n
+        return ratio / float(self.ratios(1.0, k, own))
 
 
 # %% ../../nbs/results/law.ipynb #a3cb4ec5

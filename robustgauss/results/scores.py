@@ -31,7 +31,7 @@ def _find(values: Array, ordered: Array) -> tuple[Mask, Index]:
     return end > first, first
 
 
-# %% ../../nbs/results/scores.ipynb #4281dc76
+# %% ../../nbs/results/scores.ipynb #24910dea
 class Scorer(NamedTuple):
     """Judges blocks of rows. `own` is sorted, and for a shrunk fit `held_out` goes with it."""
 
@@ -69,6 +69,12 @@ class Scorer(NamedTuple):
 
     def outliers(self, rows: Array, level: float) -> Mask:
         return self.law.beyond(level, *self.evidence(self.cells(rows)))
+
+    def ranking(self, rows: Array, level: float) -> Array:
+        """For each row: p-value, the ratio that orders rows whose p-value is 0, and its flag."""
+        evidence, law = self.evidence(self.cells(rows)), self.law
+        parts = law.pvalues(*evidence), law.ratios(*evidence), law.beyond(level, *evidence)
+        return np.column_stack(parts)
 
     def findings(self, rows: Array, level: float) -> Array:
         """For each row: distance, p-value, whether it is flagged, and the column to blame or -1."""

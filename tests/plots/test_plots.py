@@ -8,7 +8,7 @@ from matplotlib import pyplot
 from scipy.spatial.distance import cdist
 
 import robustgauss as rg
-from robustgauss.plots import plot_distances, plot_ellipses, plot_step, plot_steps
+from robustgauss.plots import plot_distances, plot_ellipses, plot_residuals, plot_step, plot_steps
 from robustgauss.theory.contamination import poison
 
 matplotlib.use("agg")
@@ -117,3 +117,58 @@ def test_mistakes_are_explained():
     with pytest.raises(IndexError, match="no step 99"):
         plot_step(fit, 99)
     assert not pyplot.get_fignums()
+
+
+@pytest.mark.parametrize("plot", [plot_distances, plot_ellipses])
+def test_a_sorted_table_keeps_each_row_its_colour(plot):
+    X = pd.DataFrame(poison("cluster", 400, 4, 0.1, distance=12).rows, columns=list("abcd"))
+    X.iloc[::50, 1] = np.nan
+    fit = rg.recover_gaussian(X, 0.1, nan_policy="omit")
+    first, second = (
+        plot(fit, table).collections for table in (X, X.sort_values("c").iloc[:, ::-1])
+    )
+    assert len(first) == 2
+    for a, b in zip(first, second, strict=True):
+        assert np.allclose(*(np.sort(np.abs(dots.get_offsets()), axis=0) for dots in (a, b)))
+
+
+def test_other_rows_are_refused():
+    X = np.random.default_rng(0).standard_normal((10_000, 2))
+    with pytest.raises(ValueError, match="in that order"):
+        plot_distances(rg.recover_gaussian(X), X[::-1])
+    with pytest.raises(ValueError, match="does not hold the rows"):
+        plot_distances(rg.recover_gaussian(X[:300]), X[300:600])
+
+
+@pytest.mark.parametrize("far", [60, 1e3, 1e8, 1e80])
+def test_far_rows_leave_readable_ticks_and_no_text_on_the_data(far):
+    X = np.vstack([CLEAN, np.full(4, far)])
+    fit = rg.recover_gaussian(X, 0.1)
+    ax = plot_distances(fit, X)
+    ax.figure.canvas.draw()
+    boxes = [label.get_window_extent() for label in ax.get_yticklabels()]
+    assert len(boxes) >= 5 and all(box.count_overlaps(boxes) == 1 for box in boxes)
+    ax = plot_ellipses(fit, X)
+    assert not ax.texts and "further out: 1" in ax.get_legend().get_title().get_text()
+
+
+@pytest.mark.parametrize("kind", TABLES)
+def test_the_residual_map_has_the_flagged_rows_worst_first(kind):
+    X = TABLES[kind]
+    fit = rg.recover_gaussian(X, 0.1, nan_policy="omit")
+    ax, p = plot_residuals(fit, X, most=5), fit.pvalues(X)
+    ax.figure.canvas.draw()
+    if not fit.outliers(X).any():
+        assert not ax.images and "No row is flagged" in ax.texts[0].get_text()
+        return
+    rows = [int(label.get_text()) for label in ax.get_yticklabels()]
+    assert np.allclose(p[rows], np.sort(p)[: min(5, fit.outliers(X).sum())])
+    assert np.allclose(ax.images[0].get_array(), fit.residuals(X)[rows].clip(-20, 20))
+
+
+def test_a_wide_residual_map_keeps_the_columns_to_blame():
+    X = np.random.default_rng(0).standard_normal((1000, 40))
+    fit = rg.recover_gaussian(X)
+    X[[5, 6], [39, 20]] = 30
+    names = [label.get_text() for label in plot_residuals(fit, X[:10]).get_xticklabels()]
+    assert len(names) == 16 and {"20", "39"} <= set(names)
