@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: run test lint drift notebooks pytest docs site lab export bench accuracy
+.PHONY: run test lint drift notebooks pytest docs site lab export bench accuracy lowest
 
 run: .venv/.base
 	$(BIN)/python -m robustgauss
@@ -38,6 +38,18 @@ docs: .venv/.dev
 
 site: docs
 	$(BIN)/pytest -q -m site tests/guides
+
+# The quick tests, in a venv of their own, with each requirement at its lower bound in settings.ini.
+LOWEST = $$(sed -nE '/^dev_/d; s/^([a-z]+_)?requirements = //p' settings.ini | sed 's/>=/==/g')
+
+lowest:
+	$(PYTHON) -m venv .venv-lowest
+	set -f; .venv-lowest/bin/python -m pip install -q $(LOWEST) \
+		pytest xarray dask[dataframe] nbformat playwright
+	OPENBLAS_NUM_THREADS=1 MPLBACKEND=agg .venv-lowest/bin/python -m pytest -q \
+		tests/fitting tests/results tests/tables tests/test_options.py tests/test_packaging.py \
+		tests/test_paper_preset.py tests/test_plots.py tests/test_sklearn.py tests/numerics \
+		tests/widgets --ignore tests/tables/test_progress.py -k 'not jupyterlab and not browser'
 
 # These guides run at full size only here. Under make test they run small, to show that they work.
 FULL = ROBUSTGAUSS_FULL=1 $(BIN)/jupyter nbconvert --to notebook --execute --inplace \

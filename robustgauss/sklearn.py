@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["RobustCovariance", "RobustEnvelope"]
 
-# %% ../nbs/sklearn.ipynb #f31d2211
+# %% ../nbs/sklearn.ipynb #ba6653a7
 import warnings
 from numbers import Real
 from typing import Any, Literal, Self, Unpack
@@ -28,7 +28,7 @@ try:
     from sklearn.base import OutlierMixin
     from sklearn.covariance import EmpiricalCovariance
     from sklearn.metrics import accuracy_score
-    from sklearn.utils import check_random_state, check_scalar, metadata_routing
+    from sklearn.utils import check_random_state, check_scalar
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError:
     require("sklearn", "sklearn")
@@ -128,9 +128,8 @@ def _log_likelihood(mean: Array, cov: Array, rows: Array, distances: Array) -> f
     return -float(distances[scored].mean() + np.average(volumes, weights=counts)) / 2
 
 
-# %% ../nbs/sklearn.ipynb #1932006e
+# %% ../nbs/sklearn.ipynb #2b2cc3ec
 class _Fitted(EmpiricalCovariance):  # type: ignore[misc]
-    __metadata_request__score = {"X_test": metadata_routing.UNUSED}
     fit_: GaussianFit
     nan_policy: str
 

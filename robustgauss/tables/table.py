@@ -118,13 +118,13 @@ def _from_pandas(X: Any) -> Table:
     return _from_columns([column for _, column in frame.items()], names)
 
 
-# %% ../../nbs/tables/table.ipynb #cdbe8953
+# %% ../../nbs/tables/table.ipynb #972bf968
 def _from_polars(X: Any) -> Table:
     frame, polars = X.to_frame() if is_from(X, "polars", "Series") else X, sys.modules["polars"]
     names = tuple(frame.columns) if any(frame.columns) else None
     also = (polars.Boolean, polars.Null)
     _refuse_foreign(names, [None if t.is_numeric() or t in also else str(t) for t in frame.dtypes])
-    return Table(frame.cast(polars.Float64).to_numpy(), names)
+    return Table(frame.cast(polars.Float64).to_numpy() if frame.width else np.empty((0, 0)), names)
 
 
 # %% ../../nbs/tables/table.ipynb #f714de5c
