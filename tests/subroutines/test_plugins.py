@@ -1,5 +1,7 @@
 """Plugins in whole fits: every slot is used, and one that misbehaves is named."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -58,6 +60,9 @@ def fit(preset, slot, plugin):
     """A fit that needs the slot: it has a suspect direction, and no eps if a tournament is due."""
     recover, distance = (rg.recover_gaussian, 8) if slot == "stitching" else (rg.recover_mean, 3)
     X = poison("pinned", 10_000, 3, 0.05, distance=distance).rows
+    if (preset, slot) == ("paper", "stitching"):  # too small an eps, or the start cuts them all
+        with warnings.catch_warnings(action="ignore", category=rg.RobustGaussWarning):
+            return recover(X, 0.01, preset=preset, stitching=plugin)
     return recover(X, None if slot == "tournament" else 0.05, preset=preset, **{slot: plugin})
 
 
