@@ -16,7 +16,7 @@ from importlib.machinery import ModuleSpec, PathFinder
 from types import FrameType, ModuleType
 from typing import Any
 
-# %% ../nbs/released.ipynb #4f1364c5
+# %% ../nbs/released.ipynb #f0b55aba
 _MOVED = {
     "core.arrays": "numerics.arrays",
     "core.checks": "tables.checks",
@@ -36,6 +36,7 @@ _MOVED = {
     "core.table": "tables.table",
     "core.tails": "theory.tails",
     "core.working": "tables.working",
+    "subroutines.containment": "numerics.containment",
     "subroutines.search": "numerics.search",
     "subroutines.thinning": "numerics.thinning",
     "mean.filter:Outcome": "results.steps:Verdict",

@@ -170,7 +170,7 @@ def _measured(scorer: Scorer, rows: Array) -> Cells:
     return Cells(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-# %% ../../nbs/fitting/finish.ipynb #2ebee702
+# %% ../../nbs/fitting/finish.ipynb #fba35e85
 def finish(
     problem: Problem,
     outcome: Outcome,
@@ -218,5 +218,5 @@ def finish(
         _own_distances=scorer.own,
         _held_out=scorer.held_out,
         _tail=(scorer.law.stretch, scorer.law.heaviness),
-        _digest=digest(scorer, rows, cells, index, kept[index], getattr(sample, "labels", None)),
+        _digest=digest(scorer, rows, cells, index, kept[index], sample.labels),
     )

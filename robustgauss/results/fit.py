@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["GaussianFit", "load"]
 
-# %% ../../nbs/results/fit.ipynb #764148eb
+# %% ../../nbs/results/fit.ipynb #9c370450
 from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any, cast
@@ -13,12 +13,14 @@ from typing import Any, cast
 import numpy as np
 
 from ..numerics.arrays import Array, Index, Mask
+from ..tables.checks import check_eps
 from ..tables.labels import aligned
 from ..tables.sample import Sample
 from .digest import Digest
 from .display import as_html
+from .intervals import Model, mean_intervals
 from .law import Law
-from .metric import metric
+from .metric import metric, variances_of
 from .saving import FilePath, read_fields, write_fields
 from .scores import Scorer, check_level, each_row, report
 from .steps import OMITTED as OMITTED
@@ -45,7 +47,7 @@ class _Covariance:
         vars(fit)["cov"] = _read_only(cov)
 
 
-# %% ../../nbs/results/fit.ipynb #56ed2b31
+# %% ../../nbs/results/fit.ipynb #9107a81f
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GaussianFit:
     """A recovered Gaussian, and how it was reached. Its arrays are read-only.
@@ -164,6 +166,33 @@ class GaussianFit:
         `column`: the name or position of the cell with the largest residual.
         """
         return report(self._scorer(), X, self.columns, check_level(level))
+
+    def intervals(self, X: Any, level: float = 0.95, *, eps: float | None = None) -> Array:
+        """For each column, an interval that holds the inliers' true mean with chance `level`.
+
+        The result has shape (d, 2). It holds whatever a share `eps` of X's rows are, provided that
+        they were added and no clean row was deleted. For all columns at once, ask for the level
+        `1 - (1 - level) / d`. A mean that was given is its own interval.
+
+        `eps` is by default the fit's. If that was estimated, it counts only the rows that the fit
+        could see, and planted rows can hide: give an `eps` that you trust.
+
+        For Gaussian inliers the level is proved. If `inliers` is "any", or no Gaussian fits a
+        column, the interval is wider, its level is approximate, and it assumes instead that the
+        fit has not understated the column's standard deviation.
+        """
+        level = check_level(level, "the chance that an interval holds the mean, such as 0.95")
+        sample, given = self._sample(X), check_eps(eps)
+        if self._known == "mean":
+            return np.column_stack([self.mean, self.mean])
+        model = Model(
+            eps=self.eps if given is None else given,
+            trusted=self._eps_given or given is not None,
+            gaussian=self.inliers == "gaussian" and self.explained,
+            known_sd=self._known == "cov",
+        )
+        sds = np.sqrt(variances_of(self._cov))
+        return mean_intervals(sample, self._nan_policy, self.mean, sds, model, level)
 
     def save(self, path: FilePath) -> None:
         """Write the fit to exactly this path, as an `.npz` archive that `robustgauss.load` reads.

@@ -16,18 +16,19 @@ __all__ = [
     "safe_point",
 ]
 
-# %% ../../nbs/tuned/hedge.ipynb #ecd232bd
+# %% ../../nbs/tuned/hedge.ipynb #dcae8446
 import numpy as np
 from scipy.special import ndtr
 
 from ..mean.low_dim import slabs, sphere_net
 from ..numerics.arrays import Array, Gaussian, matrix_power
+from ..numerics.containment import KNOTS, enough
 from ..numerics.kernels import mean_score, whitened
 from ..numerics.profiles import normal_scores, profile
 from ..numerics.quadratics import ROOT_2, Quadratic
 from ..numerics.thinning import below_quantiles
 from ..subroutines.ball import vertices, widen
-from ..subroutines.containment import KNOTS, enough, stretched_set
+from ..subroutines.containment import stretched_set
 from ..subroutines.slots import Ball, Slots
 from ..theory.bias import median_bias
 from .sieve import Filter, Sieve

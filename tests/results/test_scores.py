@@ -187,4 +187,4 @@ def test_a_diagonal_covariance_forms_no_matrix():
 def test_the_display_counts_removed_and_flagged_rows(fit):
     html = fit._repr_html_()
     assert f"{(~fit.kept).sum()} removed</b>, <b>{fit.outliers(FRAME).sum()} flagged" in html
-    assert "7</th>" in html.split("<tbody>")[1].split("</tr>")[0]
+    assert "<th>row 7</th>" in html.split("<tbody>")[1].split("</tr>")[0]
