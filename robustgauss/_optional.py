@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/optional.ipynb #77e3e856
+# %% ../nbs/optional.ipynb #cc409e45
 from importlib import import_module
 from types import ModuleType
 

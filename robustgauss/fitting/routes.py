@@ -95,7 +95,7 @@ def _correlation(cov: Array | None, scale: Array, route: str) -> Array | None:
     return np.asarray(correlation)
 
 
-# %% ../../nbs/fitting/routes.ipynb #757e6740
+# %% ../../nbs/fitting/routes.ipynb #793edfbb
 def fit_sample(sample: Sample, request: Request, tick: Tick) -> GaussianFit:
     """Check the rows, send them on their route, and finish the fit."""
     options, known_cov, d = request.options, request.cov is not None, sample.d
@@ -120,6 +120,7 @@ def fit_sample(sample: Sample, request: Request, tick: Tick) -> GaussianFit:
         tick=tick,
         inliers=options["inliers"],
     )
+    tick("starting")
     algorithm = _algorithm(request, route)
     outcome = fit_gaps(problem, algorithm, route == "shrunk") if gaps else algorithm(problem)
     outcome = _shrunk_on_request(outcome, options["shrinkage"])

@@ -145,7 +145,19 @@ def check_mean(mean: Any, d: int, names: Sequence[str] | None) -> Array:
     return _known(mean, "mean", (d,), names).copy()
 
 
-# %% ../../nbs/tables/checks.ipynb #29d3ab23
+# %% ../../nbs/tables/checks.ipynb #98b62abb
+def _flat_eigenvalue(correlation: Array) -> float | None:
+    """The least eigenvalue, if it is not clearly positive. Cholesky's test is the quick way."""
+    margin = FLAT * np.abs(correlation).sum(axis=1).max()  # no eigenvalue exceeds that sum
+    try:
+        np.linalg.cholesky(correlation - margin * np.eye(len(correlation)))
+    except np.linalg.LinAlgError:
+        least, largest = np.linalg.eigvalsh(correlation)[[0, -1]]
+        return float(least) if least <= FLAT * largest else None
+    return None
+
+
+# %% ../../nbs/tables/checks.ipynb #8088034b
 def known_cov(cov: Any, d: int, names: Sequence[str] | None) -> Array:
     """A known covariance, symmetric and positive definite. None is the identity.
 
@@ -171,8 +183,7 @@ def known_cov(cov: Any, d: int, names: Sequence[str] | None) -> Array:
         correlation = np.clip(cov / scale / scale[:, None], -2, 2)
     if np.abs(correlation - correlation.T).max() > 1e-6:
         raise ValueError(f"cov is not symmetric. {remedy}")
-    least, largest = np.linalg.eigvalsh(correlation / 2 + correlation.T / 2)[[0, -1]]
-    if least <= FLAT * largest:
+    if (least := _flat_eigenvalue(correlation / 2 + correlation.T / 2)) is not None:
         raise ValueError(
             f"cov is not positive definite: its correlations have eigenvalue {least:.2g}. {remedy}"
         )

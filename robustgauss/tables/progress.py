@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tables/progress.ipynb #30953a4b
+# %% ../../nbs/tables/progress.ipynb #31cb9b1f
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from typing import Any, TypeAlias
 
@@ -48,10 +49,42 @@ def _open_bar(description: str, leave: bool) -> Any:
     return bar(desc=description, leave=leave, miniters=1, bar_format="{desc} [step {n}, {elapsed}]")
 
 
-# %% ../../nbs/tables/progress.ipynb #fd609efa
+# %% ../../nbs/tables/progress.ipynb #d5ddf874
 PATIENCE = 2.0  # seconds; a fit that ends sooner never shows a bar unless asked to
+_PULSE = 1.0  # seconds between redraws
 
 
+class _Bar:
+    """A bar that opens after `wait` seconds."""
+
+    def __init__(self, wait: float, leave: bool) -> None:
+        self._due, self._leave = time.monotonic() + wait, leave
+        self._bar: Any = None
+        self._text, self._lock, self.done = "robustgauss", threading.Lock(), threading.Event()
+
+    def _is_open(self) -> bool:
+        with self._lock:
+            if self._bar is None and time.monotonic() >= self._due:
+                self._bar = _open_bar(self._text, leave=self._leave)
+        return self._bar is not None
+
+    def tick(self, label: str) -> None:
+        self._text = f"robustgauss: {label}"
+        if self._is_open():
+            self._bar.set_description_str(self._text, refresh=False)
+            self._bar.update()
+
+    def pulse(self) -> None:
+        while not self.done.wait(_PULSE):
+            if self._is_open():
+                self._bar.refresh(nolock=True)  # an interrupt can leave tqdm's lock held
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+# %% ../../nbs/tables/progress.ipynb #637bc325
 @contextmanager
 def progress_bar(progress: bool | None) -> Iterator[Tick]:
     """A tick that advances a bar: always if True, never if False, and if None on long live fits."""
@@ -60,19 +93,14 @@ def progress_bar(progress: bool | None) -> Iterator[Tick]:
     if not (_interactive() if progress is None else progress):
         yield silent
         return
-    bar: Any = None
-    due = time.monotonic() + (0 if progress else PATIENCE)
-
-    def tick(label: str) -> None:
-        nonlocal bar
-        if bar is not None:
-            bar.set_description_str(f"robustgauss: {label}", refresh=False)
-            bar.update()
-        elif time.monotonic() >= due:
-            bar = _open_bar(f"robustgauss: {label}", leave=bool(progress))
-
+    bar = _Bar(0 if progress else PATIENCE, leave=bool(progress))
+    pulse = threading.Thread(target=bar.pulse, daemon=True)
+    with suppress(RuntimeError):  # Python in a browser has no threads
+        pulse.start()
     try:
-        yield tick
+        yield bar.tick
     finally:
-        if bar is not None:
-            bar.close()
+        bar.done.set()
+        if pulse.is_alive():
+            pulse.join()
+        bar.close()

@@ -4,8 +4,10 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from contextlib import suppress
 from functools import partial
+from unittest.mock import Mock
 
 import dask
 import dask.array as da
@@ -15,6 +17,7 @@ import pytest
 from nbclient import NotebookClient
 
 import robustgauss as rg
+from robustgauss.tables.progress import progress_bar
 
 pty, termios = pytest.importorskip("pty"), pytest.importorskip("termios")
 
@@ -117,3 +120,17 @@ def test_an_interrupt_ends_a_pass_without_reading_on():
     with dask.config.set(scheduler="synchronous"), pytest.raises(KeyboardInterrupt):
         rg.recover_gaussian(X)
     assert len(reads) == 3
+
+
+def test_the_bar_opens_and_moves_during_one_long_step(monkeypatch):
+    redrawn, opened = threading.Event(), Mock()
+    opened.return_value.refresh.side_effect = lambda **_: redrawn.set()
+    settings = {"_open_bar": opened, "_interactive": lambda: True, "PATIENCE": 0.2, "_PULSE": 0.05}
+    for name, value in settings.items():
+        monkeypatch.setattr(f"robustgauss.tables.progress.{name}", value)
+    threads = threading.active_count()
+    with progress_bar(None) as tick:
+        tick("decomposing")
+        assert redrawn.wait(timeout=60)
+    opened.assert_called_once_with("robustgauss: decomposing", leave=False)
+    assert opened.return_value.close.called and threading.active_count() <= threads
