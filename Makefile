@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: run test lint drift notebooks pytest docs site lab export bench accuracy lowest
+.PHONY: run test lint drift notebooks pytest docs site lab export bench accuracy headline lowest
 
 run: .venv/.base
 	$(BIN)/python -m robustgauss
@@ -61,6 +61,9 @@ bench: .venv/.dev
 
 accuracy: .venv/.dev
 	OPENBLAS_NUM_THREADS=1 $(FULL) nbs/guides/accuracy.ipynb
+
+headline: .venv/.dev
+	OPENBLAS_NUM_THREADS=1 $(FULL) nbs/guides/headline.ipynb
 
 lab: .venv/.dev
 	$(BIN)/jupyter lab nbs/index.ipynb

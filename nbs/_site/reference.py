@@ -16,10 +16,10 @@ INTERFACE = {
     "Fitting": {"": "recover_gaussian recover_mean recover_covariance RobustGaussWarning"},
     "The fit": {"": "GaussianFit load", "results.steps": "Step Histogram"},
     "scikit-learn": {"sklearn": "RobustCovariance RobustEnvelope"},
-    "Plots": {"plots": "plot_distances plot_ellipses plot_residuals plot_step plot_steps"},
+    "Plots": {"plots": "plot_distances plot_residuals plot_ellipses plot_step plot_steps"},
     "Widgets": {
         "widgets": """be_the_adversary slabs_and_ball step_through_filter
-            swap_subroutines""",
+            watch_the_rounds swap_subroutines""",
         "widgets.panel": "Demo",
     },
     "Experiments": {

@@ -65,7 +65,7 @@ def _draw_tally(ax: Any, planted: Mask, fit: GaussianFit, step: int) -> None:
     ax.legend(fontsize="small")
 
 
-# %% ../../nbs/widgets/filter.ipynb #72539df1
+# %% ../../nbs/widgets/filter.ipynb #a45389e4
 def _draw(
     axes: Any,
     attack: str,
@@ -81,7 +81,7 @@ def _draw(
     going, summary = fit.removed_by == step, fit.steps[step].summary
     return (
         f"Step {step}: {summary}. It took {(going & sample.planted).sum():,} planted rows and "
-        f"{(going & ~sample.planted).sum():,} clean ones. {' '.join(fit.notes)}"
+        f"{(going & ~sample.planted).sum():,} clean ones."
     )
 
 
