@@ -14,6 +14,7 @@ FOLDER = Path(__file__).resolve().parents[2] / "build/site/static/frames"
 # There is a frame for each combination, so keep them few.
 CONTROLS: dict[str, dict[str, list[Any] | None]] = {
     "be_the_adversary": {"distance": [0.0, 1.0, 1.5, 2.0, 3.0, 6.0, 9.0]},
+    "explore": {"level": [0.9, 0.999]},
     "slabs_and_ball": {"median": ["containment"], "directions": [2, 4, 6, 12]},
     "step_through_filter": {"step": None},
     "swap_subroutines": {"median": None},

@@ -18,7 +18,7 @@ INTERFACE = {
     "scikit-learn": {"sklearn": "RobustCovariance RobustEnvelope"},
     "Plots": {"plots": "plot_distances plot_residuals plot_ellipses plot_step plot_steps"},
     "Widgets": {
-        "widgets": """be_the_adversary slabs_and_ball step_through_filter
+        "widgets": """be_the_adversary explore slabs_and_ball step_through_filter
             watch_the_rounds swap_subroutines""",
         "widgets.panel": "Demo",
     },

@@ -18,7 +18,7 @@ from robustgauss.results.cells import Cells
 from robustgauss.results.fit import GaussianFit
 from robustgauss.results.metric import metric, squared_distances
 
-# %% ../../nbs/plots/distances.ipynb #19cf4073
+# %% ../../nbs/plots/distances.ipynb #1d293ad1
 _FAR = 10  # cut-offs; on a linear scale the clean rows would fill under a tenth of the height
 
 
@@ -32,6 +32,7 @@ def _two_scales(ax: Any, knee: float, top: float) -> None:
     ticks = [*near[near <= knee], *far[(far > clear) & (far <= top)]]
     ax.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
     ax.set_yticks([], minor=True)
+    ax.set_ylim(top=top * 10 ** (decades / 8))
 
 
 # %% ../../nbs/plots/distances.ipynb #29c967c1

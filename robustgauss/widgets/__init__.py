@@ -5,22 +5,25 @@
 # %% auto #0
 __all__ = [
     "be_the_adversary",
+    "explore",
     "slabs_and_ball",
     "step_through_filter",
     "swap_subroutines",
     "watch_the_rounds",
 ]
 
-# %% ../../nbs/widgets/package.ipynb #9b3b26e1
+# %% ../../nbs/widgets/package.ipynb #0806cdb6
 from .adversary import be_the_adversary as be_the_adversary
+from .explore import explore as explore
 from .filter import step_through_filter as step_through_filter
 from .rounds import watch_the_rounds as watch_the_rounds
 from .slabs import slabs_and_ball as slabs_and_ball
 from .swap import swap_subroutines as swap_subroutines
 
-# %% ../../nbs/widgets/package.ipynb #3498557c
+# %% ../../nbs/widgets/package.ipynb #b33f6f10
 _all_ = [
     "be_the_adversary",
+    "explore",
     "slabs_and_ball",
     "step_through_filter",
     "swap_subroutines",

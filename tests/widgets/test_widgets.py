@@ -18,7 +18,7 @@ from robustgauss.theory.attacks import GALLERY
 from robustgauss.widgets.panel import Demo, slider
 
 
-@pytest.mark.parametrize("name", widgets.__all__)
+@pytest.mark.parametrize("name", [name for name in widgets.__all__ if name != "explore"])
 def test_each_control_draws_at_both_ends(name):
     demo = getattr(widgets, name)()
     for label, control in demo.controls.items():
@@ -111,10 +111,35 @@ def run_in_lab(browser, lab, folder, *cells):
     return page
 
 
+EXPLORE = """import numpy as np, pandas as pd, robustgauss as rg
+X = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 3)), columns=["a", "b", "c"])
+X.iloc[7, 1], X.iloc[9, 2] = 40, -20
+rg.widgets.explore(X.assign(year=2020).rename(index="<b>{}</b>".format))"""
+
+
+def browse_a_table(output):
+    picture = output.locator("img")
+    expect(output).to_contain_text("Row <b>7</b> (ringed) was left out, and is flagged")
+    assert output.inner_text().count("is singular") == 1
+
+    before = picture.get_attribute("src")
+    output.get_by_label("worst rows").select_option(index=1)
+    expect(output).to_contain_text("Row <b>9</b> (ringed)")
+    expect(picture).not_to_have_attribute("src", before)
+
+    output.locator(".widget-slider", has_text="level").locator(".noUi-handle").press("ArrowRight")
+    expect(output).to_contain_text("at level 0.99.")
+    expect(output.get_by_label("estimate eps")).to_be_checked()
+    output.locator(".widget-slider", has_text="eps").locator(".noUi-handle").press("End")
+    expect(output).to_contain_text("With eps = 0.49,")
+    expect(output.get_by_label("estimate eps")).not_to_be_checked()
+
+
 def test_a_slider_and_a_dropdown_change_the_output_in_jupyterlab(browser, lab, tmp_path):
     expect.set_options(timeout=60_000)
     cell = "from robustgauss.widgets import be_the_adversary\nbe_the_adversary()"
-    output = run_in_lab(browser, lab, tmp_path, cell).locator(".jp-OutputArea")
+    page = run_in_lab(browser, lab, tmp_path, cell, EXPLORE)
+    output = page.locator(".jp-OutputArea").first
     picture = output.locator("img")
     expect(output).to_contain_text("pinned plants 500 of")
 
@@ -129,3 +154,5 @@ def test_a_slider_and_a_dropdown_change_the_output_in_jupyterlab(browser, lab, t
     expect(picture).not_to_have_attribute("src", before)
     expect(picture).to_be_visible()
     expect(picture).to_have_js_property("naturalWidth", 792)
+
+    browse_a_table(page.locator(".jp-OutputArea").nth(1))  # in the same Lab, which is slow to start

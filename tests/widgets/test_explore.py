@@ -1,0 +1,47 @@
+"""`explore`, through its callbacks. `test_widgets.py` drives it in a browser."""
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+import robustgauss as rg
+
+ROWS = np.random.default_rng(0).standard_normal((200, 3))
+ROWS[7, 1], ROWS[9, 2] = 40, -20
+FRAME = pd.DataFrame(ROWS, [f"id {i}" for i in range(200)], ["a", "$b_$", "c"])
+
+
+@pytest.mark.parametrize(
+    "X, first",
+    [
+        (FRAME, "id 7 · p < 1e-6 · column $b_$"),
+        (pl.DataFrame(ROWS, list("abc")), "7 · p < 1e-6 · column b"),
+        (da.from_array(ROWS, 64), "7 · p < 1e-6 · column 1"),
+    ],
+)
+def test_the_worst_row_heads_the_list(X, first):
+    demo = rg.widgets.explore(X)
+    assert demo.error is None and demo.controls["row"].label == first
+
+
+def test_the_controls_drive_the_fit_and_keep_the_chosen_row():
+    demo = rg.widgets.explore(FRAME)
+    demo.still(row=9, level=0.9, eps=0.2)
+    assert demo.fit.eps == 0.2 and not demo.controls["estimate"].value
+    assert f"flags {demo.fit.outliers(FRAME, 0.9).sum()} at level 0.9." in demo.caption.value
+    assert "Row id 9 " in demo.caption.value
+    demo.still(estimate=True)
+    assert demo.controls["eps"].value == demo.fit.eps == rg.recover_gaussian(FRAME).eps
+
+
+def test_gaps_need_a_policy_and_then_are_drawn():
+    holed = FRAME.copy()
+    holed.iloc[::7, 0], holed.iloc[3], holed.iloc[5, 2] = np.nan, np.nan, np.inf
+    with pytest.raises(ValueError, match="nan_policy"):
+        rg.widgets.explore(holed)
+    demo = rg.widgets.explore(holed, 0.05, nan_policy="marginalize")
+    assert demo.error is None and [at for _, at in demo.controls["row"].options[:3]] == [5, 7, 9]
+    demo.still(row=7)
+    assert "Row id 7 (ringed) was left out, and is flagged" in demo.caption.value
