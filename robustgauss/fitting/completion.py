@@ -27,16 +27,22 @@ def _batches(gaps: Mask) -> Iterator[tuple[Index, Index]]:
             yield rows[part, None], np.nonzero(gaps[rows[part]])[1].reshape(-1, count)
 
 
-# %% ../../nbs/fitting/completion.ipynb #fee0491f
+# %% ../../nbs/fitting/completion.ipynb #762a0151
 BLUR = 1e-9  # of a variance; far above rounding error, and below any precision of measurement
 
 
+def blurred(cov: Array) -> Array:
+    """A covariance of standardised rows, made safe to invert."""
+    return np.asarray(cov + BLUR * np.diag(np.maximum(cov.diagonal(), 1)))
+
+
+# %% ../../nbs/fitting/completion.ipynb #e20c0043
 class Filler:
     """Fills the NaNs of standardised rows under a model, whose `cov` may be a diagonal."""
 
     def __init__(self, model: Gaussian) -> None:
         self.mean, cov = model
-        self._precision = 1 / cov if cov.ndim == 1 else np.linalg.inv(cov + BLUR * np.eye(len(cov)))
+        self._precision = 1 / cov if cov.ndim == 1 else np.linalg.inv(blurred(cov))
 
     def _conditionals(self, x: Array, gaps: Mask) -> Iterator[tuple[Index, Index, Array, Array]]:
         """For each batch, its rows and gaps, and the gaps' conditional means and covariances."""
@@ -69,7 +75,7 @@ class Filler:
         return np.asarray(x + self.mean)
 
 
-# %% ../../nbs/fitting/completion.ipynb #dd4196bd
+# %% ../../nbs/fitting/completion.ipynb #2ae05055
 _MOST_STEPS = 100  # a total's spare variance falls by a steady factor a step, and needs about 50
 _SETTLED = 0.05  # of the sampling error
 
@@ -86,7 +92,7 @@ def _em_step(z: Array, model: Gaussian, known: str | None, keep: float, tick: Ti
 
 def _change(old: Gaussian, new: Gaussian) -> float:
     """The largest entry of the change in the mean or the covariance, once whitened."""
-    whitener = np.linalg.inv(np.linalg.cholesky(old.cov + BLUR * np.eye(len(old.cov))))
+    whitener = np.linalg.inv(np.linalg.cholesky(blurred(old.cov)))
     in_cov = whitener @ (new.cov - old.cov) @ whitener.T
     return float(max(np.abs(whitener @ (new.mean - old.mean)).max(), np.abs(in_cov).max()))
 

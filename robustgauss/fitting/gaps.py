@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/fitting/gaps.ipynb #7e6b1a37
+# %% ../../nbs/fitting/gaps.ipynb #4f0cf364
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from robustgauss.fitting.completion import BLUR, Filler, maximise, sharpened
+from robustgauss.fitting.completion import BLUR, Filler, blurred, maximise, sharpened
 from robustgauss.fitting.problem import Outcome, Preset, Problem
 from robustgauss.fitting.shrunk import best_weight
-from robustgauss.numerics.arrays import Array, Gaussian, Index, Mask, matrix_power
+from robustgauss.numerics.arrays import Array, Gaussian, Index, Mask
 from robustgauss.results.steps import KEPT
 from robustgauss.tables.columns import Units
 from robustgauss.tables.sample import Sample, Visit, row_blocks
@@ -133,16 +133,17 @@ def _first_weight(near: Array) -> float:
     return best_weight(x, x.T @ x / (len(x) - 1))
 
 
-# %% ../../nbs/fitting/gaps.ipynb #14942cb8
+# %% ../../nbs/fitting/gaps.ipynb #dfbbba0e
 def _carried(em: Gaussian, filled: Array, robust: Gaussian, known: str | None) -> Gaussian:
     centre = em.mean if known == "mean" else filled.mean(axis=0)
     mean = em.mean + robust.mean - centre
     if known == "cov":
         return Gaussian(mean, em.cov)
-    x, blur = filled - centre, BLUR * np.eye(len(mean))
-    plain = x.T @ x / len(x) + blur
-    back, forth = matrix_power(plain, 0.5), matrix_power(plain, -0.5)
-    stretch = back @ matrix_power(forth @ (robust.cov + blur) @ forth, 0.5) @ forth
+    x = filled - centre
+    root = np.linalg.cholesky(blurred(x.T @ x / len(x)))
+    whitener = np.linalg.inv(root)
+    values, vectors = np.linalg.eigh(whitener @ blurred(robust.cov) @ whitener.T)
+    stretch = root @ (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T @ whitener
     return Gaussian(mean, stretch @ em.cov @ stretch.T)
 
 

@@ -21,7 +21,7 @@ from robustgauss.tables.columns import Units
 from robustgauss.tables.sample import Sample
 from robustgauss.tables.working import Working, shuffled
 
-# %% ../../nbs/fitting/wide_mean.ipynb #3dc59821
+# %% ../../nbs/fitting/wide_mean.ipynb #d9cb2e1c
 _PAST_THE_EDGE = 2.0  # on the scale of Tracy and Widom, whose law exceeds it once in 100
 
 
@@ -35,7 +35,7 @@ def _edge(n: int, d: int) -> float:
 def _clean_spread(variances: Array, gamma: float) -> Array:
     """The standard deviation of clean rows' scores on components that are past the edge."""
     half = (variances - 1 - gamma) / 2
-    return np.asarray(1 + gamma / (half + np.sqrt(half**2 - gamma)))
+    return np.asarray(1 + gamma / half / (1 + np.sqrt(1 - gamma / half / half)))
 
 
 def _distance_scores(distances: Array, d: int) -> Array:
