@@ -36,20 +36,26 @@ def blurred(cov: Array) -> Array:
     return np.asarray(cov + BLUR * np.diag(np.maximum(cov.diagonal(), 1)))
 
 
-# %% ../../nbs/fitting/completion.ipynb #e20c0043
+# %% ../../nbs/fitting/completion.ipynb #b21fd9af
 class Filler:
-    """Fills the NaNs of standardised rows under a model, whose `cov` may be a diagonal."""
+    """Fills the NaNs of standardised rows under a model, whose `cov` may be ones for the identity."""
 
     def __init__(self, model: Gaussian) -> None:
         self.mean, cov = model
-        self._precision = 1 / cov if cov.ndim == 1 else np.linalg.inv(blurred(cov))
+        variances = cov if cov.ndim == 1 else cov.diagonal()
+        self._sd = np.sqrt(np.maximum(variances, 1))  # divided out, since a wild row makes it huge
+        self._precision: Array | None = None
+        if cov.ndim == 2:
+            self._precision = np.linalg.inv(blurred(cov) / self._sd / self._sd[:, None])
 
     def _conditionals(self, x: Array, gaps: Mask) -> Iterator[tuple[Index, Index, Array, Array]]:
         """For each batch, its rows and gaps, and the gaps' conditional means and covariances."""
-        pull = x @ self._precision
+        assert self._precision is not None
+        pull = x / self._sd @ self._precision
         for rows, columns in _batches(gaps):
             covs = np.linalg.inv(self._precision[columns[:, :, None], columns[:, None, :]])
-            yield rows, columns, -np.einsum("ijk,ik->ij", covs, pull[rows, columns]), covs
+            means, sd = -np.einsum("ijk,ik->ij", covs, pull[rows, columns]), self._sd[columns]
+            yield rows, columns, means * sd, covs * sd[:, :, None] * sd[:, None, :]
 
     def expect(self, z: Array, tick: Tick) -> tuple[Array, Array]:
         """The rows with each gap's expected value, and the sum of the gaps' covariances."""
@@ -65,8 +71,8 @@ class Filler:
     def draw(self, z: Array, noise: Array) -> Array:
         """The rows with each gap drawn from its law. `noise` is standard Gaussian, cell by cell."""
         gaps = np.isnan(z)
-        if self._precision.ndim == 1:
-            return np.where(gaps, self.mean + noise / np.sqrt(self._precision), z)
+        if self._precision is None:
+            return np.where(gaps, self.mean + noise * self._sd, z)
         x = np.where(gaps, 0, z - self.mean)
         for rows, columns, means, covs in self._conditionals(x, gaps):
             values, vectors = np.linalg.eigh(covs)

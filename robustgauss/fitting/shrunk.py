@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/fitting/shrunk.ipynb #5f837cbd
+# %% ../../nbs/fitting/shrunk.ipynb #ef9bbda1
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from robustgauss.fitting.problem import Outcome, Preset, Problem
 from robustgauss.numerics.arrays import Array, Gaussian, Mask
 from robustgauss.numerics.kernels import squared_norms
 from robustgauss.results.steps import Step
-from robustgauss.tables.columns import Units
+from robustgauss.tables.columns import FLAT, Units
 
 
 # %% ../../nbs/fitting/shrunk.ipynb #0977b567
@@ -39,7 +39,7 @@ def best_weight(centred: Array, cov: Array) -> float:
     return 1.0 if signal <= noise or n < 3 else max(noise / signal, 1 / n)
 
 
-# %% ../../nbs/fitting/shrunk.ipynb #33fccaa0
+# %% ../../nbs/fitting/shrunk.ipynb #52b84fb3
 _RARE_VALUE = 4.0  # standard deviations
 
 
@@ -48,10 +48,10 @@ def _floors(z: Array, centred: Array, units: Units) -> Array:
     strays = z - np.median(z, axis=0)
     sizes = squared_norms(strays.T) / np.maximum(np.count_nonzero(strays, axis=0), 1)
     sizes = np.where(units.mostly_tied, sizes, 0)
-    if (still := ~centred.any(axis=0)).any() and not still.all():
+    if (still := squared_norms(centred.T) < np.finfo(float).tiny ** 0.5).any() and not still.all():
         with np.errstate(over="ignore", under="ignore"):
             spread = np.median(centred[:, ~still].std(axis=0) * units.scale[~still])
-            sizes[still] = (_RARE_VALUE * spread / units.scale[still]) ** 2
+            sizes[still] = np.clip((_RARE_VALUE * spread / units.scale[still]) ** 2, FLAT, 1 / FLAT)
     return sizes
 
 
@@ -76,7 +76,7 @@ def _held_out(x: Array, kept: Mask, cov: Array, weight: float, free: Mask, lost:
     return np.asarray(distances)
 
 
-# %% ../../nbs/fitting/shrunk.ipynb #55adde5d
+# %% ../../nbs/fitting/shrunk.ipynb #ba63a5dc
 def _shrink(problem: Problem, kept: Mask, weight: float | None) -> _Shrunk:
     """The kept rows' mean and shrunk covariance. A `weight` of None is chosen."""
     rows, _, _, units = problem.working
@@ -90,7 +90,7 @@ def _shrink(problem: Problem, kept: Mask, weight: float | None) -> _Shrunk:
         centred.T @ centred / max(len(centred) - lost, 1),
         _floors(z[kept], centred, units),
     )
-    if not floors.any() and not sample.any():
+    if not np.maximum(floors, sample.diagonal()).all():  # the kept rows are all the same
         return _Shrunk(Gaussian(mean, sample), weight or 1.0, np.where(kept, 0, np.inf))
     if weight is None:
         size = np.sqrt(np.maximum(sample.diagonal(), floors))
