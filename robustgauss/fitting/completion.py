@@ -36,9 +36,9 @@ def blurred(cov: Array) -> Array:
     return np.asarray(cov + BLUR * np.diag(np.maximum(cov.diagonal(), 1)))
 
 
-# %% ../../nbs/fitting/completion.ipynb #b21fd9af
+# %% ../../nbs/fitting/completion.ipynb #c5cb89e2
 class Filler:
-    """Fills the NaNs of standardised rows under a model, whose `cov` may be ones for the identity."""
+    """Fills the NaNs of standardised rows under a model, whose `cov` is a matrix or ones."""
 
     def __init__(self, model: Gaussian) -> None:
         self.mean, cov = model
