@@ -46,11 +46,12 @@ class Request(NamedTuple):
         return bool(self.options["preset"] != "paper" and self.options["shrinkage"] != 0)
 
 
-# %% ../../nbs/fitting/routes.ipynb #67331295
+# %% ../../nbs/fitting/routes.ipynb #669d617f
 def _route(request: Request, n: int, d: int, present: float) -> str:
     options = request.options
     if request.cov is None:
-        return "shrunk" if request.may_shrink and are_few(present**2 * n, d) else "preset"
+        worth = present**2 * n - d * (1 - present**d)
+        return "shrunk" if request.may_shrink and are_few(worth, d) else "preset"
     plain = options["preset"] != "paper" and all(options[slot] is None for slot in SLOTS)
     return "wide mean" if plain and d >= n else "preset"
 

@@ -102,7 +102,7 @@ def _shrink(problem: Problem, kept: Mask, weight: float | None) -> _Shrunk:
     return _Shrunk(Gaussian(mean, cov), weight, _held_out(x, kept, cov, weight, extra == 0, lost))
 
 
-# %% ../../nbs/fitting/shrunk.ipynb #2cbf4f8e
+# %% ../../nbs/fitting/shrunk.ipynb #98fae84b
 def fit_shrunk(problem: Problem, preset: Preset, weight: float | None) -> Outcome:
     """A shrunk Gaussian for all the working rows. A `weight` of None is chosen, with a warning."""
     rows, _, _, units = problem.working
@@ -112,12 +112,11 @@ def fit_shrunk(problem: Problem, preset: Preset, weight: float | None) -> Outcom
     summary = f"took the moments of {trace.kept.sum()} rows, and shrank them with weight {used:.2g}"
     trace.record(Step("estimate", summary))
     outcome = traced_outcome(problem, trace, estimate, verdict is None or verdict.explained)
+    counted = f"{gram.n} rows" + " with so many gaps" * (not are_few(gram.n, gram.d))
     note = (
-        f"{gram.n} rows are too few for a full covariance of {gram.d} columns, so its correlations "
-        f"were shrunk towards zero with weight {used:.2g}. "
-        f"Pass shrinkage={used:.2g} to silence this."
-        + " If each column is an observation, pass X.T."
-        * (gram.n < gram.d)
+        f"{counted} are too few for a full covariance of {gram.d} columns, so its correlations "
+        f"were shrunk towards zero with weight {used:.2g}. Pass shrinkage={used:.2g} to silence "
+        "this." + " If each column is an observation, pass X.T." * (gram.n < gram.d)
     )
     notes = (note,) * (weight is None) + outcome.notes
     return outcome._replace(notes=notes, shrinkage=used, held_out=held_out)

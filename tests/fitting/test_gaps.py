@@ -135,3 +135,9 @@ def test_gaps_in_a_wide_table(function):
 def test_what_would_take_hours_is_refused():
     with pytest.raises(ValueError, match="too long on 500 rows of 2000 columns"):
         recover(np.broadcast_to(np.where(np.arange(2000) % 2, np.nan, 1), (500, 2000)))
+
+
+def test_rows_that_gaps_make_too_few_are_shrunk():
+    X = with_gaps(np.random.default_rng(0).standard_normal((130, 30)), 0.3)
+    with pytest.warns(rg.RobustGaussWarning, match="130 rows with so many gaps are too few"):
+        assert np.linalg.eigvalsh(recover(X).cov)[0] > 0.3
