@@ -170,7 +170,7 @@ def _measured(scorer: Scorer, rows: Array) -> Cells:
     return Cells(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-# %% ../../nbs/fitting/finish.ipynb #fba35e85
+# %% ../../nbs/fitting/finish.ipynb #822cdf60
 def finish(
     problem: Problem,
     outcome: Outcome,
@@ -192,9 +192,10 @@ def finish(
     removed_by = outcome.removed_by.astype(np.int16)
     removed_by[~problem.finite] = OMITTED
     kept = removed_by == KEPT
+    law = Law(max(int(kept.sum()), 1), known, shrinkage > 0)
     if nan_policy == "marginalize":  # the working rows' gaps may have been filled in
         rows = sample.take(index)
-    law = Law(max(int(kept.sum()), 1), known, shrinkage > 0)
+        law = law._replace(present=1 - float(np.isnan(rows)[kept[index]].mean()))
     scorer = Scorer(mean, cov, metric(mean, cov), nan_policy, law, np.empty(0))
     cells = _measured(scorer, rows)
     if shrinkage and held_out is None:
@@ -218,5 +219,6 @@ def finish(
         _own_distances=scorer.own,
         _held_out=scorer.held_out,
         _tail=(scorer.law.stretch, scorer.law.heaviness),
+        _present=law.present,
         _digest=digest(scorer, rows, cells, index, kept[index], sample.labels),
     )

@@ -47,7 +47,7 @@ class _Covariance:
         vars(fit)["cov"] = _read_only(cov)
 
 
-# %% ../../nbs/results/fit.ipynb #9107a81f
+# %% ../../nbs/results/fit.ipynb #3e5f5505
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GaussianFit:
     """A recovered Gaussian, and how it was reached. Its arrays are read-only.
@@ -93,6 +93,7 @@ class GaussianFit:
     _eps_given: bool = False
     _held_out: Array | None = None  # of a shrunk fit's own rows, in the same order
     _tail: tuple[float, float] = (1.0, 0.0)  # the law's stretch and heaviness
+    _present: float = 1.0  # the share of the kept rows' cells that are not gaps
     _digest: Digest | None = None
 
     def __post_init__(self) -> None:
@@ -110,6 +111,7 @@ class GaussianFit:
 
     def _scorer(self) -> Scorer:
         law = Law(max(int(self.kept.sum()), 1), self._known, self.shrinkage > 0, *self._tail)
+        law = law._replace(present=self._present)
         gaussian = self.mean, self._cov, metric(self.mean, self._cov)
         return Scorer(*gaussian, self._nan_policy, law, self._own_distances, self._held_out)
 

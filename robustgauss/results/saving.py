@@ -20,7 +20,7 @@ import numpy as np
 from robustgauss.results.digest import Digest
 from robustgauss.results.steps import Histogram, Step
 
-# %% ../../nbs/results/saving.ipynb #bffddbf8
+# %% ../../nbs/results/saving.ipynb #678c110c
 FilePath: TypeAlias = str | os.PathLike[str]
 _FORMAT = 2
 
@@ -43,6 +43,7 @@ _PLAIN: dict[str, Any] = {
     "_known": lambda value: value in (None, "mean", "cov"),
     "_eps_given": lambda value: isinstance(value, bool),
     "_nan_policy": lambda value: value in ("raise", "omit", "marginalize"),
+    "_present": lambda value: _is_number(value, 0, 1) and value > 0,
     "_tail": lambda value: len(value) == 2 and all(_is_number(x, 0, 1e308) for x in value),
 }
 _ARRAYS = "mean", "cov", "kept", "removed_by", "_own_distances", "_held_out"

@@ -97,6 +97,15 @@ def test_pvalues_are_uniform_on_few_gaussian_rows(n, d):
         assert stats.kstest(part.ravel(), "uniform").statistic < 0.06
 
 
+def test_a_fit_with_gaps_keeps_the_level_for_new_rows():
+    rng, flagged = np.random.default_rng(0), []
+    for rows in rng.standard_normal((12, 600, 10)) + rng.standard_normal((12, 600, 1)):
+        rows[rng.random(rows.shape) < 0.2] = np.nan
+        flagged.append(rg.recover_gaussian(rows[:100], nan_policy="marginalize").outliers(rows))
+    for part in np.hsplit(np.array(flagged), [100]):
+        assert 0.012 < part.mean() < 0.035
+
+
 LONG_TAILED = {
     "lognormal": lambda rng, n: rng.lognormal(size=(n, 6)),
     "exponential": lambda rng, n: rng.exponential(size=(n, 6)),
