@@ -16,6 +16,7 @@ from .pages import as_page
 HERE = Path(__file__).resolve().parent
 NBS, ROOT = HERE.parent, HERE.parents[1]
 MATHJAX = "sphinx-mathjax-offline"  # a package that holds MathJax, so the site needs no network
+TO_COPY = "index", "using/", "guides/digits", "guides/plugins"  # pages of code that users type
 
 
 def read_notebooks() -> dict[str, nbformat.NotebookNode]:
@@ -39,7 +40,7 @@ def stage(folder: Path) -> None:
         tree = toctree([e.name if isinstance(e, Chapter) else e for e in entries], title)
         notebooks["index"].cells.append(nbformat.v4.new_markdown_cell(tree))
     for name, notebook in notebooks.items():
-        page = as_page(notebook, name, to_copy=name in ("index", *parts["Use it"]))
+        page = as_page(notebook, name, to_copy=name.startswith(TO_COPY))
         files[f"{name}.ipynb"] = nbformat.writes(page)
     for name, text in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)

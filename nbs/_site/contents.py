@@ -22,8 +22,8 @@ USE = [
     "guides/performance",
     "guides/plugins",
 ]
-LEARN = ["guides/headline", "guides/map", "guides/glossary"]
-AFTER = ["widgets/package", "guides/errata", "guides/errata_covariance"]
+LEARN = ["guides/headline", "guides/map"]
+AFTER = ["guides/errata", "guides/errata_covariance", "widgets/package", "guides/glossary"]
 CONTRIBUTING = "guides/contributing"
 OVERVIEWS = ["tuned/pipeline"]  # each leads its folder, which follows in the order of its links
 

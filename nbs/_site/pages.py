@@ -4,11 +4,14 @@ import ast
 import re
 
 from nbformat import NotebookNode
-from nbformat.v4 import new_code_cell
+from nbformat.v4 import new_code_cell, new_markdown_cell
 
 from .frames import player
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
+DIRECTIVE = re.compile(r"^# ?\| *(\w+).*\n?", re.M)
+OPENING_IMPORTS = re.compile(r"(?:(?:from \S+ )?import (?:\([^)]*\)|.*)\n+)+(?=\S)")
+IMPORTS, CHECK, CODE, SOLUTION = "imports", "a check", "the code", "the solution"
 
 
 def is_check(node: ast.AST) -> bool:
@@ -16,61 +19,76 @@ def is_check(node: ast.AST) -> bool:
     return isinstance(node, ast.Assert) or bool(re.match(r"test_|.*\bassert_", called))
 
 
-def folded_as(cell: NotebookNode, exported: bool) -> str | None:
-    """What to call a cell that is folded away whole, or None if it stays in sight."""
-    if "solution" in cell.metadata.get("tags", []):
-        return "the solution in code"
+def folded_as(cell: NotebookNode, exported: bool, to_copy: bool) -> str | None:
+    """What to call a cell's code if it is folded, or None if it stays in sight."""
+    tags = cell.metadata.get("tags", [])
     tree = ast.parse(re.sub(r"^[%!].*", "", cell.source, flags=re.M))
+    if "solution" in tags:
+        return SOLUTION
     if all(isinstance(node, ast.Import | ast.ImportFrom) for node in tree.body):
-        return "imports"
+        return IMPORTS
+    if "hide-input" in tags:
+        return CODE
+    checks = not exported and any(map(is_check, ast.walk(tree)))
     defines = any(isinstance(node, ast.FunctionDef | ast.ClassDef) for node in tree.body)
-    if any(map(is_check, ast.walk(tree))) and not (exported or defines or cell.outputs):
-        return "a check"
-    return None
-
-
-def fold(cell: NotebookNode, tag: str, what: str) -> None:
-    cell.metadata.tags = [tag]
-    cell.metadata.mystnb = {"code_prompt_show": f"Show {what}", "code_prompt_hide": f"Hide {what}"}
-
-
-def split_imports(cell: NotebookNode) -> list[NotebookNode]:
-    """A cell's opening imports as a cell of their own, and then the rest."""
-    head = re.match(r"(?:(?:from \S+ )?import (?:\([^)]*\)|.*)\n+)+(?=\S)", cell.source)
-    if not head or folded_as(cell, exported=False) not in (None, "a check"):
-        return [cell]
-    cell.source = cell.source[head.end() :]
-    return [new_code_cell(head[0].strip()), cell]
+    if checks and not (defines or cell.outputs):
+        return CHECK
+    draws = any("image/png" in output.get("data", {}) for output in cell.outputs)
+    return CODE if cell.outputs and (draws or checks) and not (exported or to_copy) else None
 
 
 def code_cells(cell: NotebookNode, root: str, to_copy: bool) -> list[NotebookNode]:
-    """What the site shows for a code cell. A demo becomes a player, any other widget a picture."""
-    directives = set(re.findall(r"^# ?\| *(\w+)", cell.source, re.M))
-    cell.source = re.sub(r"^# ?\|.*\n?", "", cell.source, flags=re.M).strip()
+    """A code cell, after its opening imports if they can be folded apart from it.
+
+    A demo becomes a player, and any other widget a picture.
+    """
+    directives = set(DIRECTIVE.findall(cell.source))
+    cell.source = DIRECTIVE.sub("", cell.source).strip()
     if "hide" in directives or not cell.source:
         return []
-    exported, live = bool(directives & {"export", "exporti"}), False
     for output in cell.outputs:
         if output.get("data", {}).pop(WIDGET, None) and (html := player(cell.source, root)):
-            output.data, live = {"text/html": html}, True
-    cells = [cell] if to_copy or live else split_imports(cell)
-    for each in cells:
-        draws = any("image/png" in output.get("data", {}) for output in each.outputs)
-        if what := folded_as(each, exported):
-            fold(each, "hide-cell", what)
-        elif "hide-input" in each.metadata.get("tags", []) or (draws and not (to_copy or exported)):
-            fold(each, "hide-input", "the code")
-    return cells
+            output.data = {"text/html": html}
+            return [cell]
+    cell.metadata.fold = folded_as(cell, bool(directives & {"export", "exporti"}), to_copy)
+    if not (to_copy or cell.metadata.fold) and (head := OPENING_IMPORTS.match(cell.source)):
+        cell.source = cell.source[head.end() :]
+        return [new_code_cell(head[0].strip(), metadata={"fold": IMPORTS}), cell]
+    return [cell]
+
+
+def joined(cells: list[NotebookNode]) -> list[NotebookNode]:
+    """One fold where two would meet: imports join the next, and a solution's code its words."""
+    page = cells[:1]
+    for cell in cells[1:]:
+        last, fold = page[-1], cell.metadata.get("fold")
+        if fold == SOLUTION and last.source.rstrip().endswith("</details>"):
+            last.source, cell.metadata.fold = last.source.rstrip().removesuffix("</details>"), None
+            page += [cell, new_markdown_cell("</details>")]
+        elif fold and last.metadata.get("fold") == IMPORTS:
+            cell.source = f"{last.source}\n\n{cell.source}"
+            page[-1] = cell
+        else:
+            page.append(cell)
+    return page
 
 
 def as_page(notebook: NotebookNode, name: str, to_copy: bool = False) -> NotebookNode:
-    """The notebook as the site shows it. Unless its code is `to_copy`, figures hide theirs."""
+    """The notebook as the site shows it. Code `to_copy` stays in sight above its figures."""
     root = "../" * name.count("/")
-    notebook.cells = [
+    cells = [
         shown
         for cell in notebook.cells
         for shown in (code_cells(cell, root, to_copy) if cell.cell_type == "code" else [cell])
     ]
+    notebook.cells = joined(cells)
+    for cell in notebook.cells:
+        what, cell.metadata = cell.metadata.get("fold"), NotebookNode()
+        if what:
+            cell.metadata.tags = ["hide-input" if what == CODE and cell.outputs else "hide-cell"]
+            cell.metadata.mystnb = {
+                f"code_prompt_{v.lower()}": f"{v} {what}" for v in ("Show", "Hide")
+            }
     notebook.metadata.pop("widgets", None)
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
     return notebook

@@ -59,9 +59,10 @@ WORDS, PICTURE = v4.new_output("stream", text="1"), v4.new_output("display_data"
         ("#| export\nimport a\nfrom b import (\n    c,\n)", [], [], ["imports"]),
         ("import a\n\nx = 1", [], [], ["imports", None]),
         ("for x in y:\n    assert x", [], [], ["a check"]),
-        ("assert x\nprint(x)", [WORDS], [], [None]),
+        ("assert x\nprint(x)", [WORDS], [], ["the code"]),
+        ("print(x)", [WORDS], [], [None]),
         ("def f(x):\n    assert x", [], [], [None]),
-        ("import a\nprint(1)", [WORDS], ["solution"], ["the solution in code"]),
+        ("import a\nprint(1)", [WORDS], ["solution"], ["the solution"]),
         ("plot()", [PICTURE], [], ["the code"]),
     ],
 )
@@ -70,6 +71,22 @@ def test_what_is_folded(source, outputs, tags, prompts):
     cells = as_page(notebook(cell), "a").cells
     shown = [cell.metadata.get("mystnb", {}).get("code_prompt_show") for cell in cells]
     assert shown == [prompt and f"Show {prompt}" for prompt in prompts]
+
+
+def test_folds_that_meet_are_joined():
+    cells = [
+        v4.new_code_cell("import a"),
+        v4.new_code_cell("a.plot()", outputs=[PICTURE]),
+        v4.new_markdown_cell("<details>So.</details>"),
+        v4.new_code_cell("assert a", metadata={"tags": ["solution"]}),
+    ]
+    shown = [(c.source, c.metadata.get("tags")) for c in as_page(notebook(*cells), "a").cells]
+    assert shown == [
+        ("import a\n\na.plot()", ["hide-input"]),
+        ("<details>So.", None),
+        ("assert a", None),
+        ("</details>", None),
+    ]
 
 
 def test_code_to_copy_stays_whole():

@@ -35,20 +35,17 @@ def page(browser):
 
 def test_each_demo_has_a_control_that_changes_its_picture(page):
     seen = set()
-    for name in "widgets/package", "using/first_fit":
-        if not (SITE / f"{name}.html").exists():
-            continue
-        page.goto((SITE / f"{name}.html").as_uri())
-        for player in page.locator(".player").all():
-            seen.add(player.get_attribute("data-demo"))
-            picture = player.locator("figure:visible img")
-            for control in player.locator("input, select").all():
-                sources = set()
-                for key in "Home", "End":
-                    control.press(key)
-                    expect(picture).to_have_count(1)
-                    sources.add(picture.get_attribute("src"))
-                assert len(sources) == 2, seen
+    page.goto((SITE / "widgets/package.html").as_uri())
+    for player in page.locator(".player").all():
+        seen.add(player.get_attribute("data-demo"))
+        picture = player.locator("figure:visible img")
+        for control in player.locator("input, select").all():
+            sources = set()
+            for key in "Home", "End":
+                control.press(key)
+                expect(picture).to_have_count(1)
+                sources.add(picture.get_attribute("src"))
+            assert len(sources) == 2, seen
     assert seen == set(widgets.__all__)
 
 
