@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/paper_preset.ipynb #bfa778c5
+# %% ../nbs/paper_preset.ipynb #0284ebe1
 import numpy as np
 
 from .fitting.explained import is_explained
@@ -15,7 +15,7 @@ from .numerics.arrays import Gaussian
 from .results.steps import KEPT, unwhitened
 from .subroutines.spectral_start import NoGaussianFits
 from .tables.progress import Tick
-from .tables.pulse import pulsing
+from .tables.pulse import pulsed_product, pulsing
 from .tables.table import name_columns
 from .tables.working import span_chart
 
@@ -47,7 +47,7 @@ def _refuse_slow(n: int, d: int) -> None:
         )
 
 
-# %% ../nbs/paper_preset.ipynb #56ed1c53
+# %% ../nbs/paper_preset.ipynb #be413bbf
 def _fit_in_span(problem: Problem, tick: Tick) -> Outcome:
     rows, index, order, units = problem.working
     z = units.standardise(rows[order])
@@ -57,8 +57,7 @@ def _fit_in_span(problem: Problem, tick: Tick) -> Outcome:
     if r == 0:
         return Outcome(Gaussian(origin, axes @ back), problem.eps or 0.0, removed_by, [])
     known = np.zeros(r) if problem.known_mean else None, None if problem.cov is None else np.eye(r)
-    tick("finding the rows' span")
-    z = (z - origin) @ axes
+    z = pulsed_product(z - origin, axes)
     try:
         estimate, eps, trace = fit_paper(z, problem.eps, *known, problem.slots, problem.rng, tick)
     except NoGaussianFits as error:

@@ -20,7 +20,7 @@ from ..tables.progress import Tick, silent
 from .improve import improve_cov
 
 
-# %% ../../nbs/covariance/recover.ipynb #e9f96690
+# %% ../../nbs/covariance/recover.ipynb #ae9662d4
 def rough_start(
     rows: Array, eps: float, mean: Array | None, slots: Slots, rng: Rng, trace: Trace, tick: Tick
 ) -> tuple[Gaussian, float]:
@@ -34,7 +34,9 @@ def rough_start(
     left, xi = rows[trace.kept], eps * float(np.log(1 / eps))
     start = Gaussian(*slots.start(left, eps, mean, None, rng))
     start = start if mean is None else Gaussian(mean, start.cov)
+    tick("dropping distant rows")
     drop_distant(start.whiten(left), trace, 1 + xi)
+    tick("measuring the start")
     white = start.whiten(rows[trace.kept])
     return start, xi + float(np.abs(np.linalg.eigvalsh(white.T @ white / len(white)) - 1).max())
 

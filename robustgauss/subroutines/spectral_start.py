@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["odd_axes", "spectral_start"]
 
-# %% ../../nbs/subroutines/spectral_start.ipynb #0a8a1b72
+# %% ../../nbs/subroutines/spectral_start.ipynb #0ed9c0db
 import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, eigsh
@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from ..numerics.arrays import Array, Gaussian, Mask, Rng, matrix_power, moments
 from ..numerics.quadratics import ROOT_2, Quadratic, even, law
 from ..registry import register
-from ..tables.pulse import pulse
+from ..tables.pulse import pulse, pulsed_product
 from ..theory.bias import median_bias
 from ..theory.polynomials import flatten, fourth_moments, unflatten
 from ..theory.tails import Survival, tail_cut
@@ -36,14 +36,16 @@ def _tame(rows: Array, eps: float, centred: bool, unit_scale: bool = False) -> M
     return np.asarray(worst <= max(WILD, np.median(worst)))
 
 
-# %% ../../nbs/subroutines/spectral_start.ipynb #d6afc4e8
+# %% ../../nbs/subroutines/spectral_start.ipynb #8d68560d
 def _filter_mean(rows: Array, eps: float) -> Array:
     """The one-direction filter, for rows whose inliers have identity covariance."""
     (n, d), b = rows.shape, median_bias(eps)
     rows = rows[_tame(rows, eps, centred=False, unit_scale=True)]
     for _ in range(2 * d + 20):
         pulse()
-        top = linalg.eigh(moments(rows).cov, subset_by_index=[d - 1, d - 1])[1][:, 0]
+        cov = moments(rows).cov
+        pulse()
+        top = linalg.eigh(cov, subset_by_index=[d - 1, d - 1])[1][:, 0]
         along = rows @ top
         scores, budget = np.abs(along - np.median(along)), len(rows) - n * max(1 - 2 * eps, 0.5)
         cut = tail_cut(scores, lambda t: ndtr(b - t) + ndtr(-b - t), ratio=RATIO, budget=budget)
@@ -87,7 +89,7 @@ def _inlier_tail(p: Quadratic, stretch: float) -> Survival:
     return survival
 
 
-# %% ../../nbs/subroutines/spectral_start.ipynb #76905979
+# %% ../../nbs/subroutines/spectral_start.ipynb #e7470a92
 class NoGaussianFits(ValueError):
     """The rows are too far from a contaminated Gaussian for the paper's algorithm to go on."""
 
@@ -97,6 +99,7 @@ def _spread(rows: Array, centred: bool) -> Gaussian:
     found = (
         Gaussian(np.zeros(rows.shape[1]), rows.T @ rows / len(rows)) if centred else moments(rows)
     )
+    pulse()
     values = np.linalg.eigvalsh(found.cov)
     if not values[0] > 1e-14 * values[-1]:
         raise NoGaussianFits(
@@ -122,7 +125,7 @@ def _widest_scale(sizes: Array, inliers: float) -> float:
     return float(_SCALES[fits][-1]) if fits.any() else np.inf
 
 
-# %% ../../nbs/subroutines/spectral_start.ipynb #d20254f4
+# %% ../../nbs/subroutines/spectral_start.ipynb #35865dd0
 def odd_axes(white: Array) -> Array:
     """Unit rows along which weighting the short rows shrinks the variance most and least."""
     d, squares = white.shape[1], (white**2).sum(axis=1)
@@ -139,6 +142,7 @@ def _cut_on_a_line(
         pulse()
         along = white @ axis
         sizes = np.abs(along if centred else along - np.median(along))
+        pulse()
         scores = sizes[kept] / _widest_scale(sizes, inliers)
         cut = tail_cut(scores, lambda t: 2 * ndtr(-t), ratio=RATIO, budget=budget)
         if cut is not None:
@@ -160,7 +164,7 @@ def _cut_on_a_quadratic(white: Array, eps: float, budget: float) -> Mask | None:
     return None
 
 
-# %% ../../nbs/subroutines/spectral_start.ipynb #476dc226
+# %% ../../nbs/subroutines/spectral_start.ipynb #ca59a119
 def survivors(rows: Array, eps: float, centred: bool) -> Mask:
     """The rows that are left when we whiten by those kept so far and cut, until no cut qualifies.
 
@@ -172,7 +176,9 @@ def survivors(rows: Array, eps: float, centred: bool) -> Mask:
     rows = rows[tame]
     kept = np.ones(len(rows), dtype=bool)
     for _ in range(2 * d + 20):
+        pulse()
         white = _spread(rows[kept], centred).whiten(rows)
+        pulse()
         budget = kept.sum() - n * max(1 - 2 * eps, 0.5)
         keep = _cut_on_a_line(white, kept, (1 - eps) * n, centred, budget)
         if keep is None:
@@ -184,7 +190,7 @@ def survivors(rows: Array, eps: float, centred: bool) -> Mask:
     return tame
 
 
-# %% ../../nbs/subroutines/spectral_start.ipynb #6a95545b
+# %% ../../nbs/subroutines/spectral_start.ipynb #caab108a
 @register("start", "spectral")
 def spectral_start(
     rows: Array, eps: float, mean: Array | None, cov: Array | None, rng: Rng
@@ -196,5 +202,6 @@ def spectral_start(
         found = _spread(rows[survivors(rows, eps, centred)], centred)
         return found if mean is None else Gaussian(mean, found.cov)
     if mean is None:
-        mean = _filter_mean(rows @ matrix_power(cov, -0.5), eps) @ matrix_power(cov, 0.5)
+        white = pulsed_product(rows, matrix_power(cov, -0.5))
+        mean = _filter_mean(white, eps) @ matrix_power(cov, 0.5)
     return Gaussian(mean, cov)

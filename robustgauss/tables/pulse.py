@@ -5,11 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tables/pulse.ipynb #f5bec844
+# %% ../../nbs/tables/pulse.ipynb #12e5e5ed
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+import numpy as np
+
+from ..numerics.arrays import Array
 from .progress import Tick
 
 # %% ../../nbs/tables/pulse.ipynb #a4a2cac0
@@ -36,3 +39,16 @@ def pulsing(tick: Tick, label: str) -> Iterator[Tick]:
         yield remember
     finally:
         _REPEAT.reset(token)
+
+
+# %% ../../nbs/tables/pulse.ipynb #c4ad08ff
+_BLOCK_CELLS = 2**21  # a block's product takes a fraction of a second at 2,000 columns
+
+
+def pulsed_product(rows: Array, matrix: Array) -> Array:
+    """rows @ matrix, with a pulse for each block of rows."""
+    product, size = np.empty((len(rows), matrix.shape[1])), max(_BLOCK_CELLS // len(matrix), 1)
+    for i in range(0, len(rows), size):
+        pulse()
+        product[i : i + size] = rows[i : i + size] @ matrix
+    return product
