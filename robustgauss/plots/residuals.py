@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["plot_residuals"]
 
-# %% ../../nbs/plots/residuals.ipynb #67bc56ae
+# %% ../../nbs/plots/residuals.ipynb #fb1f5630
 import textwrap
 from functools import partial
 from typing import Any
@@ -15,13 +15,14 @@ import numpy as np
 from robustgauss._optional import require
 from robustgauss.look import OURS, PLANTED, panels
 from robustgauss.numerics.arrays import Array, Index
+from robustgauss.results.cells import blame
 from robustgauss.results.fit import GaussianFit
 from robustgauss.results.scores import Scorer, check_level, each_row
 from robustgauss.tables.labels import row_labels
 from robustgauss.tables.sample import Sample
 
 
-# %% ../../nbs/plots/residuals.ipynb #0319117f
+# %% ../../nbs/plots/residuals.ipynb #fc9f9a07
 def worst_rows(scorer: Scorer, sample: Sample, level: float, most: int) -> tuple[Index, Array, int]:
     """The positions and values of the `most` worst rows, and how many rows are flagged."""
     ranked = each_row(sample, scorer.nan_policy, partial(scorer.ranking, level=level))
@@ -35,11 +36,11 @@ def worst_rows(scorer: Scorer, sample: Sample, level: float, most: int) -> tuple
 def telling_columns(residuals: Array, most: int) -> Index:
     """At most `most` columns that best explain these rows, in order."""
     sizes = np.nan_to_num(np.abs(residuals))
-    blamed = np.bincount(sizes.argmax(axis=1), minlength=sizes.shape[1])
+    blamed = np.bincount(blame(residuals), minlength=sizes.shape[1])
     return np.sort(np.lexsort((-np.minimum(sizes, _DARKEST).sum(axis=0), -blamed))[:most])
 
 
-# %% ../../nbs/plots/residuals.ipynb #3afc749f
+# %% ../../nbs/plots/residuals.ipynb #e04479f8
 _DARKEST = 10  # standard deviations; beyond this every cell is plainly wrong
 NOTABLE = 3  # a Gaussian cell is this far off about once in 400
 _MOST_COLUMNS, _LABEL_WIDTH = 16, 22
@@ -59,7 +60,7 @@ def _draw_cells(ax: Any, residuals: Array) -> None:
     limits = {"vmin": -_DARKEST, "vmax": _DARKEST, "aspect": "auto"}
     image = ax.imshow(shown, scale.with_extremes(bad="lightgray"), **limits)
     ax.figure.colorbar(image, ax=ax, extend="both", label="residual, in sds")
-    blamed = sizes.argmax(axis=1)[:, None] == np.arange(sizes.shape[1])
+    blamed = blame(residuals)[:, None] == np.arange(sizes.shape[1])
     for i, j in np.argwhere((sizes >= NOTABLE) | blamed):
         value, ink = residuals[i, j], "white" if sizes[i, j] > 0.7 * _DARKEST else "black"
         text = f"{value:.0f}" if abs(value) < 1000 else f"{value:.0e}".replace("e+0", "e")

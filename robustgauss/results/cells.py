@@ -18,7 +18,7 @@ from robustgauss.tables.columns import FLAT
 from robustgauss.tables.sample import BLOCK_CELLS
 
 
-# %% ../../nbs/results/cells.ipynb #fd2bdb81
+# %% ../../nbs/results/cells.ipynb #7acfdd47
 def _scores(white: Array, whitener: Array) -> Array:
     precision = squared_norms(whitener)
     return np.asarray(white @ whitener.T / np.sqrt(np.where(precision > FLAT, precision, np.inf)))
@@ -33,6 +33,11 @@ def _residuals(z: Array, measure: Metric) -> Array:
     off = squared_norms(white[:, :flat]) > np.maximum(squared_norms(white[:, flat:]), flat)
     residuals[off] = _scores(white[off], measure.whitener)
     return residuals
+
+
+def blame(residuals: Array) -> Index:
+    """The column of each row's largest residual. A gap is never blamed."""
+    return np.asarray(np.fmax(np.abs(residuals), -1).argmax(axis=1))
 
 
 # %% ../../nbs/results/cells.ipynb #9d114e0c

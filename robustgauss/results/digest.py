@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/results/digest.ipynb #e9658038
+# %% ../../nbs/results/digest.ipynb #d47c0351
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from robustgauss.numerics.arrays import Array, Index, Mask
-from robustgauss.results.cells import Cells
+from robustgauss.results.cells import Cells, blame
 from robustgauss.results.law import USUAL_LEVEL
 from robustgauss.results.scores import Scorer
 
@@ -32,7 +32,7 @@ class Digest(NamedTuple):
     distances: Array
 
 
-# %% ../../nbs/results/digest.ipynb #d65e3d5a
+# %% ../../nbs/results/digest.ipynb #48887f5f
 _WORST = 5  # a glance; `report` ranks them all
 _WITNESSES = 4096  # 64 kB; a table that was sorted or filtered cannot slip past so many
 
@@ -41,19 +41,17 @@ def digest(
     scorer: Scorer, rows: Array, cells: Cells, positions: Index, kept: Mask, labels: Any
 ) -> Digest:
     """The digest of `rows`, which lie at `positions` in a table with these row labels, or None."""
-    evidence = scorer.evidence(cells)
-    flagged = scorer.law.beyond(USUAL_LEVEL, *evidence)
+    judged, ranks, own = scorer.evidence(cells)
+    flagged = scorer.law.beyond(USUAL_LEVEL, judged, ranks, own)
     suspects = np.flatnonzero(flagged)
-    ratios = scorer.law.ratios(*(part[suspects] for part in evidence))
+    ratios = scorer.law.ratios(judged[suspects], ranks[suspects], own[suspects])
     top = suspects[np.argsort(-ratios, kind="stable")[:_WORST]]
-    found = scorer.findings(rows[top], USUAL_LEVEL).tolist() if len(top) else []
+    pvalues = scorer.law.pvalues(judged[top], ranks[top], own[top])
+    blamed = blame(scorer.residuals(rows[top]))
     names = [str(at if labels is None else labels[at]) for at in positions[top].tolist()]
-    worst = tuple(
-        (name, distance, p, int(column), not kept[i])
-        for name, i, (distance, p, _, column) in zip(names, top, found, strict=True)
-    )
-    counts = (int(which.sum()) for which in (~kept, flagged, flagged & ~kept))
-    removed, many, both = counts
+    facts = cells.distances[top], pvalues, blamed, ~kept[top]
+    worst = tuple(zip(names, *(fact.tolist() for fact in facts), strict=True))
+    removed, many, both = (int(which.sum()) for which in (~kept, flagged, flagged & ~kept))
     some = np.linspace(0, len(rows) - 1, min(len(rows), _WITNESSES)).round().astype(np.intp)
     return Digest(len(rows), removed, many, both, worst, positions[some], cells.distances[some])
 

@@ -37,14 +37,19 @@ class Model(NamedTuple):
     known_sd: bool
 
 
-# %% ../../nbs/results/intervals.ipynb #ccb25f31
+# %% ../../nbs/results/intervals.ipynb #772e0078
+_COMMONEST = 0.2  # the largest share on one value, if a Gaussian is rounded to half a deviation
+
+
 def _gaussian(z: Array, k: int, alpha: float, model: Model) -> tuple[float, float] | None:
     """The interval from sorted, standardised values. None if no Gaussian fits under them."""
     c, delta = _each_side(k, alpha)
     if c == 0:
         return -np.inf, np.inf
-    low, high, distinct = z[c - 1], z[-c], z[np.append(True, np.diff(z) > 0)]
-    if len(distinct) < k:
+    low, high, starts = z[c - 1], z[-c], np.flatnonzero(np.append(True, np.diff(z) > 0))
+    if len(distinct := z[starts]) < k:
+        if np.diff(starts, append=len(z)).max() - (len(z) - k) > _COMMONEST * k:
+            return None
         before, after = np.searchsorted(distinct, [low, high]) + [-1, 1]
         outer = distinct.take([before, after], mode="clip")
         return (low + outer[0]) / 2, (high + outer[1]) / 2

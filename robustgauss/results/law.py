@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/results/law.ipynb #cfca79a9
+# %% ../../nbs/results/law.ipynb #aa879a89
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,22 +93,26 @@ class Law(NamedTuple):
         return ratio / float(self.ratios(1.0, k, own))
 
 
-# %% ../../nbs/results/law.ipynb #a3cb4ec5
+# %% ../../nbs/results/law.ipynb #a161ec7c
 _HEAVIEST = 0.5  # Student's t with two degrees of freedom; a heavier law has no covariance
 
 
 def _through(law: Law, k: int, median: float, level: float, upper: float) -> Law:
     """`law`, with `upper` as its quantile at `level`, and `median` as its median if it can be."""
 
+    base, levels = float(law.shape(k, True)), np.array([0.5, level])
+
     def excess(heaviness: float) -> float:
-        low, high = _quantile([0.5, level], k, law.shape(k, True) + heaviness)
+        low, high = _quantile(levels, k, base + heaviness)
         return float(median / upper * high - low)
 
-    if excess(0) >= 0 or excess(_HEAVIEST) <= 0:
-        heaviness = 0.0 if excess(0) >= 0 else _HEAVIEST
+    if excess(0) >= 0:
+        heaviness = 0.0
+    elif excess(_HEAVIEST) <= 0:
+        heaviness = _HEAVIEST
     else:
         heaviness = optimize.brentq(excess, 0, _HEAVIEST, xtol=1e-7)
-    stretch = upper / float(_quantile(level, k, law.shape(k, True) + heaviness))
+    stretch = upper / float(_quantile(level, k, base + heaviness))
     return law._replace(stretch=float(stretch), heaviness=float(heaviness))
 
 
@@ -116,38 +121,41 @@ def _expected(law: Law, k: int, level: float) -> float:
     return law.stretch * float(_quantile(level, k, law.shape(k, True)))
 
 
-# %% ../../nbs/results/law.ipynb #ba00ec7d
+# %% ../../nbs/results/law.ipynb #68167bdc
 _LADDER = (3 / 4, 7 / 8, 15 / 16)  # each halves the tail, and the last stops well short of 0.975
 _JUMP = 1.8  # in squared distance; the checks below show that long tails pass and outliers do not
 _FEWEST_BEYOND = 5  # rows; a quantile with fewer beyond it is mostly noise
 
 
 def _seen(ratios: Array, level: float) -> float:
-    """The value that one more row like these would stay below, with chance `level`."""
-    return float(np.quantile(ratios, level, method="weibull"))
+    """The value that one more row like these, which are sorted, stays below with chance `level`."""
+    place = min(max(level * (len(ratios) + 1) - 1, 0), len(ratios) - 1)
+    below, above = ratios[math.floor(place)], ratios[math.ceil(place)]
+    return float(below + place % 1 * (above - below))
 
 
 def _climb(exact: Law, k: int, ratios: Array, again: bool = True) -> Law:
-    median = _seen(ratios, 0.5)
-    law = bulk = _through(exact, k, median, _LADDER[0], _seen(ratios, _LADDER[0]))
+    median, reached = _seen(ratios, 0.5), _LADDER[0]
+    bulk = _through(exact, k, median, reached, _seen(ratios, reached))
     for level in _LADDER[1:]:
         if (1 - level) * len(ratios) < _FEWEST_BEYOND:
             break
         upper, predicted = _seen(ratios, level), _expected(bulk, k, level)
         if upper > _JUMP * predicted:
-            below = ratios[ratios < np.sqrt(upper) * np.sqrt(predicted)]
-            return _climb(exact, k, below, again=False) if again else law
-        law = _through(exact, k, median, level, upper)
-    return law
+            if again:
+                return _climb(exact, k, ratios[ratios < upper**0.5 * predicted**0.5], again=False)
+            break
+        reached = level
+    return _through(exact, k, median, reached, _seen(ratios, reached))
 
 
-# %% ../../nbs/results/law.ipynb #d7146639
+# %% ../../nbs/results/law.ipynb #49d4a85e
 USUAL_LEVEL = 0.975
 
 
 def learn_tail(exact: Law, distances: Array, ranks: Index) -> Law:
     """`exact`, widened to suit these squared distances of the kept rows."""
-    ratios = np.maximum(exact.ratios(distances, ranks, True)[ranks > 0], FLAT)
+    ratios = np.sort(np.maximum(exact.ratios(distances, ranks, True)[ranks > 0], FLAT))
     if not len(ratios) or _seen(ratios, _LADDER[0]) <= FLAT:
         return exact
     k, top = int(np.median(ranks[ranks > 0])), _seen(ratios, USUAL_LEVEL)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/results/scores.ipynb #c7b57adc
+# %% ../../nbs/results/scores.ipynb #fd481066
 from collections.abc import Callable
 from functools import partial
 from numbers import Real
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robustgauss.numerics.arrays import Array, Index, Mask
-from robustgauss.results.cells import Cells, measure_cells
+from robustgauss.results.cells import Cells, blame, measure_cells
 from robustgauss.results.law import Law
 from robustgauss.results.metric import Metric
 from robustgauss.tables.labels import aligned, frame_like
@@ -31,7 +31,7 @@ def _find(values: Array, ordered: Array) -> tuple[Mask, Index]:
     return end > first, first
 
 
-# %% ../../nbs/results/scores.ipynb #24910dea
+# %% ../../nbs/results/scores.ipynb #01cb32b1
 class Scorer(NamedTuple):
     """Judges blocks of rows. `own` is sorted, and for a shrunk fit `held_out` goes with it."""
 
@@ -79,8 +79,8 @@ class Scorer(NamedTuple):
     def findings(self, rows: Array, level: float) -> Array:
         """For each row: distance, p-value, whether it is flagged, and the column to blame or -1."""
         cells = self.cells(rows, explain=True)
-        evidence, sizes = self.evidence(cells), np.abs(cells.residuals)
-        blamed = np.where(np.isnan(cells.distances), -1, np.fmax(sizes, -1).argmax(axis=1))
+        evidence = self.evidence(cells)
+        blamed = np.where(np.isnan(cells.distances), -1, blame(cells.residuals))
         flagged = self.law.beyond(level, *evidence)
         return np.column_stack([cells.distances, self.law.pvalues(*evidence), flagged, blamed])
 

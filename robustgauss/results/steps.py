@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ["Histogram", "Step"]
 
-# %% ../../nbs/results/steps.ipynb #6081d431
+# %% ../../nbs/results/steps.ipynb #e1ea1a62
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Array, Index, Mask
+from robustgauss.numerics.arrays import Array, Index, Mask
 
 
 # %% ../../nbs/results/steps.ipynb #3a949b6e

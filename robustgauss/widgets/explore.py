@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ["explore"]
 
-# %% ../../nbs/widgets/explore.ipynb #ff55972a
+# %% ../../nbs/widgets/explore.ipynb #f2068f1c
 import warnings
 from functools import lru_cache
 from typing import Any
@@ -19,13 +19,14 @@ from robustgauss.numerics.arrays import Array
 from robustgauss.plots.distances import draw_distances
 from robustgauss.plots.residuals import NOTABLE, short, telling_columns, worst_rows
 from robustgauss.plots.scene import set_scene
+from robustgauss.results.cells import blame
 from robustgauss.results.display import model_words, p_text
 from robustgauss.results.fit import GaussianFit
 from robustgauss.results.law import USUAL_LEVEL
 from robustgauss.tables.labels import row_labels
 from robustgauss.widgets.panel import Demo, ipywidgets, slider
 
-# %% ../../nbs/widgets/explore.ipynb #1c06a675
+# %% ../../nbs/widgets/explore.ipynb #3afd0878
 _LISTED, _BARS = 20, 12  # rows in the list, and columns in the picture of one row
 
 
@@ -45,7 +46,7 @@ class _View:
 
     def line(self, i: int) -> str:
         """The i-th worst row, for the list."""
-        column = self.names[int(np.fmax(np.abs(self.residuals[i]), -1).argmax())]
+        column = self.names[int(blame(self.residuals)[i])]
         return f"{self.labels[i]} · p {_equals(self.pvalues[i])} · column {column}"
 
 

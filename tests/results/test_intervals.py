@@ -61,6 +61,12 @@ def test_skewed_columns_get_an_interval_for_the_mean_not_the_median(inliers):
     assert coverage(of_columns(X, 0.02, inliers=inliers), 1) >= 0.85
 
 
+def test_mostly_tied_columns_get_an_interval_for_the_mean():
+    rng = np.random.default_rng(0)
+    X = (rng.random((1000, 50)) < 0.3) * rng.uniform(0, 2, (1000, 50))
+    assert coverage(of_columns(X, 0.0), 0.3) >= 0.8
+
+
 def test_far_rows_do_not_stretch_an_interval_for_any_shape():
     X = np.random.default_rng(0).exponential(size=(3000, 3))
     X[:150] = 1e9
