@@ -29,7 +29,7 @@ def _quantile(level: Any, k: Any, heaviness: Any) -> Array:
     return np.asarray(special.fdtri(k, 1 / np.maximum(heaviness, _SLIGHT), level))
 
 
-# %% ../../nbs/results/law.ipynb #246750a3
+# %% ../../nbs/results/law.ipynb #2ef67fc9
 class Law(NamedTuple):
     """The law of a clean row's squared distance from a fit to `n` rows.
 
@@ -44,16 +44,18 @@ class Law(NamedTuple):
     heaviness: float = 0.0
     present: float = 1.0  # the share of the kept rows' cells that are not gaps
 
-    def _rows(self, own: Any) -> tuple[Any, Any]:
+    def _rows(self, k: Any, own: Any) -> tuple[Any, Any]:
         """The number of rows that counts, and the covariance's degrees of freedom."""
-        n = self.n if self.present == 1 else self.n * np.where(own, 1, self.present**2)
+        n, q = np.asarray(self.n), self.present
+        if q < 1:
+            n = np.where(own, n, np.maximum(n * q**2 - k * (1 - q**k) / 2, 1))
         return n, np.maximum(n - (self.known != "mean"), 1)
 
     def shape(self, k: Any, own: Any) -> Array:
         """The heaviness of the ratio's law."""
         if self.shrunk or self.known == "cov":
             return np.asarray(self.heaviness)
-        return np.asarray(self.heaviness + 1 / np.maximum(self._rows(own)[1] - k + 1 - own, 1))
+        return np.asarray(self.heaviness + 1 / np.maximum(self._rows(k, own)[1] - k + 1 - own, 1))
 
     def ratios(self, distances: Any, k: Any, own: Any) -> Array:
         """Squared distances on the scale of F."""
@@ -63,7 +65,7 @@ class Law(NamedTuple):
             n = self.n * self.present
             ratios = distances * n / np.where(own, max(n - 1, 1), n + 1)
         else:
-            n, free = self._rows(own)
+            n, free = self._rows(k, own)
             spare, u = np.maximum(free - k, 0), np.where(own, distances, 0) * n / free / free
             pulled = spare * u / np.maximum(1 - u, np.finfo(float).eps)
             new = (spare + 1) * distances / (free * (1 + (self.known != "mean") / n))
@@ -88,7 +90,7 @@ class Law(NamedTuple):
             return 1.0
         ratio = float(_quantile(level, k, self.shape(k, own)))
         if own and not self.shrunk and self.known != "cov":
-            odds, free = ratio * k * self.stretch, float(self._rows(own)[1])
+            odds, free = ratio * k * self.stretch, float(self._rows(k, own)[1])
             return odds / (odds + max(free - k, 0)) * free**2 / self.n
         return ratio / float(self.ratios(1.0, k, own))
 
