@@ -16,7 +16,7 @@ from .pages import as_page
 HERE = Path(__file__).resolve().parent
 NBS, ROOT = HERE.parent, HERE.parents[1]
 MATHJAX = "sphinx-mathjax-offline"  # a package that holds MathJax, so the site needs no network
-TO_COPY = "index", "using/", "guides/digits", "guides/plugins"  # pages of code that users type
+MANUAL = "index", "using/", "guides/digits", "guides/plugins"  # pages of code that users type
 
 
 def read_notebooks() -> dict[str, nbformat.NotebookNode]:
@@ -33,6 +33,8 @@ def stage(folder: Path) -> None:
     notebooks = read_notebooks()
     files = {f"api/{k}.rst": v for k, v in reference.pages(notebooks["guides/map"]).items()}
     parts = contents(notebooks)
+    told = [*parts["Use it"], *parts["Learn the paper"]]
+    story = {name for e in told for name in (e.pages if isinstance(e, Chapter) else [e])}
     parts["Use it"].append("api/index")
     for title, entries in parts.items():
         chapters = [entry for entry in entries if isinstance(entry, Chapter)]
@@ -40,8 +42,8 @@ def stage(folder: Path) -> None:
         tree = toctree([e.name if isinstance(e, Chapter) else e for e in entries], title)
         notebooks["index"].cells.append(nbformat.v4.new_markdown_cell(tree))
     for name, notebook in notebooks.items():
-        page = as_page(notebook, name, to_copy=name.startswith(TO_COPY))
-        files[f"{name}.ipynb"] = nbformat.writes(page)
+        kind = "manual" if name.startswith(MANUAL) else "story" if name in story else "source"
+        files[f"{name}.ipynb"] = nbformat.writes(as_page(notebook, name, kind))
     for name, text in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8")

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from typing import Literal
 
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell
@@ -12,6 +13,11 @@ WIDGET = "application/vnd.jupyter.widget-view+json"
 DIRECTIVE = re.compile(r"^# ?\| *(\w+).*\n?", re.M)
 OPENING_IMPORTS = re.compile(r"(?:(?:from \S+ )?import (?:\([^)]*\)|.*)\n+)+(?=\S)")
 IMPORTS, CHECK, CODE, SOLUTION = "imports", "a check", "the code", "the solution"
+SHORT, LONG = 4, 35  # lines: an example that is read at a glance, and a cell that fills the screen
+
+# A manual shows the code that users type. A story shows algorithms and results, and folds helpers
+# and experiments. Any other page shows all its source, and folds only checks and figures' code.
+Kind = Literal["manual", "story", "source"]
 
 
 def is_check(node: ast.AST) -> bool:
@@ -19,9 +25,9 @@ def is_check(node: ast.AST) -> bool:
     return isinstance(node, ast.Assert) or bool(re.match(r"test_|.*\bassert_", called))
 
 
-def folded_as(cell: NotebookNode, exported: bool, to_copy: bool) -> str | None:
+def folded_as(cell: NotebookNode, exported: bool, kind: Kind) -> str | None:
     """What to call a cell's code if it is folded, or None if it stays in sight."""
-    tags = cell.metadata.get("tags", [])
+    tags, story = cell.metadata.get("tags", []), kind == "story"
     tree = ast.parse(re.sub(r"^[%!].*", "", cell.source, flags=re.M))
     if "solution" in tags:
         return SOLUTION
@@ -29,15 +35,19 @@ def folded_as(cell: NotebookNode, exported: bool, to_copy: bool) -> str | None:
         return IMPORTS
     if "hide-input" in tags:
         return CODE
-    checks = not exported and any(map(is_check, ast.walk(tree)))
-    defines = any(isinstance(node, ast.FunctionDef | ast.ClassDef) for node in tree.body)
-    if checks and not (defines or cell.outputs):
+    defined = [node.name for node in tree.body if isinstance(node, ast.FunctionDef | ast.ClassDef)]
+    lines = cell.source.count("\n") + 1
+    if exported:
+        is_plumbing = lines > LONG or all(name.startswith("_") for name in defined)
+        return f"the source of {', '.join(defined)}" if defined and is_plumbing and story else None
+    checks = any(map(is_check, ast.walk(tree)))
+    if checks and not (defined or cell.outputs):
         return CHECK
     draws = any("image/png" in output.get("data", {}) for output in cell.outputs)
-    return CODE if cell.outputs and (draws or checks) and not (exported or to_copy) else None
+    return CODE if kind != "manual" and (draws or (lines > SHORT and (checks or story))) else None
 
 
-def code_cells(cell: NotebookNode, root: str, to_copy: bool) -> list[NotebookNode]:
+def code_cells(cell: NotebookNode, root: str, kind: Kind) -> list[NotebookNode]:
     """A code cell, after its opening imports if they can be folded apart from it.
 
     A demo becomes a player, and any other widget a picture.
@@ -50,8 +60,9 @@ def code_cells(cell: NotebookNode, root: str, to_copy: bool) -> list[NotebookNod
         if output.get("data", {}).pop(WIDGET, None) and (html := player(cell.source, root)):
             output.data = {"text/html": html}
             return [cell]
-    cell.metadata.fold = folded_as(cell, bool(directives & {"export", "exporti"}), to_copy)
-    if not (to_copy or cell.metadata.fold) and (head := OPENING_IMPORTS.match(cell.source)):
+    cell.metadata.fold = folded_as(cell, bool(directives & {"export", "exporti"}), kind)
+    head = OPENING_IMPORTS.match(cell.source)
+    if head and kind != "manual" and not cell.metadata.fold:
         cell.source = cell.source[head.end() :]
         return [new_code_cell(head[0].strip(), metadata={"fold": IMPORTS}), cell]
     return [cell]
@@ -65,7 +76,7 @@ def joined(cells: list[NotebookNode]) -> list[NotebookNode]:
         if fold == SOLUTION and last.source.rstrip().endswith("</details>"):
             last.source, cell.metadata.fold = last.source.rstrip().removesuffix("</details>"), None
             page += [cell, new_markdown_cell("</details>")]
-        elif fold and last.metadata.get("fold") == IMPORTS:
+        elif fold and last.metadata.get("fold") in (IMPORTS, fold) and not last.outputs:
             cell.source = f"{last.source}\n\n{cell.source}"
             page[-1] = cell
         else:
@@ -73,13 +84,13 @@ def joined(cells: list[NotebookNode]) -> list[NotebookNode]:
     return page
 
 
-def as_page(notebook: NotebookNode, name: str, to_copy: bool = False) -> NotebookNode:
-    """The notebook as the site shows it. Code `to_copy` stays in sight above its figures."""
+def as_page(notebook: NotebookNode, name: str, kind: Kind = "source") -> NotebookNode:
+    """The notebook as the site shows it."""
     root = "../" * name.count("/")
     cells = [
         shown
         for cell in notebook.cells
-        for shown in (code_cells(cell, root, to_copy) if cell.cell_type == "code" else [cell])
+        for shown in (code_cells(cell, root, kind) if cell.cell_type == "code" else [cell])
     ]
     notebook.cells = joined(cells)
     for cell in notebook.cells:

@@ -10,3 +10,16 @@ document.addEventListener("input", (event) => {
     slider.setAttribute("aria-valuetext", label);
   }
 });
+
+// Keep a formula and the full stop after it on one line.
+document.addEventListener("DOMContentLoaded", () => {
+  for (const formula of document.querySelectorAll("span.math")) {
+    const mark = formula.nextSibling;
+    if (!/^[.,;:)]/.test(mark?.nodeValue ?? "")) continue;
+    mark.splitText(1);
+    const pair = document.createElement("span");
+    pair.style.whiteSpace = "nowrap";
+    formula.before(pair);
+    pair.append(formula, mark);
+  }
+});

@@ -59,7 +59,10 @@ WORDS, PICTURE = v4.new_output("stream", text="1"), v4.new_output("display_data"
         ("#| export\nimport a\nfrom b import (\n    c,\n)", [], [], ["imports"]),
         ("import a\n\nx = 1", [], [], ["imports", None]),
         ("for x in y:\n    assert x", [], [], ["a check"]),
-        ("assert x\nprint(x)", [WORDS], [], ["the code"]),
+        ("assert x\nprint(x)", [WORDS], [], [None]),
+        ("assert x\n" * 5, [WORDS], [], ["the code"]),
+        ("#| export\ndef _f(): ...", [], [], ["the source of _f"]),
+        ("#| export\ndef f(): ...", [], [], [None]),
         ("print(x)", [WORDS], [], [None]),
         ("def f(x):\n    assert x", [], [], [None]),
         ("import a\nprint(1)", [WORDS], ["solution"], ["the solution"]),
@@ -68,7 +71,7 @@ WORDS, PICTURE = v4.new_output("stream", text="1"), v4.new_output("display_data"
 )
 def test_what_is_folded(source, outputs, tags, prompts):
     cell = v4.new_code_cell(source, outputs=outputs, metadata={"tags": tags})
-    cells = as_page(notebook(cell), "a").cells
+    cells = as_page(notebook(cell), "a", "story").cells
     shown = [cell.metadata.get("mystnb", {}).get("code_prompt_show") for cell in cells]
     assert shown == [prompt and f"Show {prompt}" for prompt in prompts]
 
@@ -89,9 +92,9 @@ def test_folds_that_meet_are_joined():
     ]
 
 
-def test_code_to_copy_stays_whole():
+def test_a_manual_keeps_its_code_whole():
     cell = v4.new_code_cell("import a\na.plot()", outputs=[PICTURE])
-    (cell,) = as_page(notebook(cell), "a", to_copy=True).cells
+    (cell,) = as_page(notebook(cell), "a", "manual").cells
     assert cell.source.startswith("import") and "mystnb" not in cell.metadata
 
 
