@@ -16,7 +16,7 @@ from importlib.machinery import ModuleSpec, PathFinder
 from types import FrameType, ModuleType
 from typing import Any
 
-# %% ../nbs/released.ipynb #f0b55aba
+# %% ../nbs/released.ipynb #5c1caac4
 _MOVED = {
     "core.arrays": "numerics.arrays",
     "core.checks": "tables.checks",
@@ -39,6 +39,18 @@ _MOVED = {
     "subroutines.containment": "numerics.containment",
     "subroutines.search": "numerics.search",
     "subroutines.thinning": "numerics.thinning",
+    "tuned.fallback": "_retired.fallback",
+    "tuned.final_pass": "_retired.frame",
+    "tuned.frame": "tuned.sieve _retired.frame",
+    "tuned.grid": "tuned.verdict",
+    "tuned.grounds": "_retired.grounds",
+    "tuned.hedge": "tuned.medians",
+    "tuned.misfit": "_retired.misfit",
+    "tuned.pipeline": "tuned.trial",
+    "tuned.report": "_retired.frame",
+    "tuned.restitch": "tuned.medians",
+    "tuned.rounds": "_retired.frame",
+    "tuned.sharpen": "tuned.suspects",
     "mean.filter:Outcome": "results.steps:Verdict",
 }
 

@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/fitting/gram.ipynb #f5d1654d
+# %% ../../nbs/fitting/gram.ipynb #81313251
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from robustgauss.fitting.advice import removal_notes
 from robustgauss.fitting.problem import Outcome, Preset, Problem
 from robustgauss.numerics.arrays import Array, Gaussian, Mask
 from robustgauss.numerics.kernels import blocks
@@ -18,7 +19,7 @@ from robustgauss.results.steps import KEPT, Step, Trace
 from robustgauss.tables.columns import FLAT, Units
 from robustgauss.tables.progress import Tick
 from robustgauss.tables.sample import Sample
-from robustgauss.tables.table import Table, name_columns
+from robustgauss.tables.table import Table
 from robustgauss.tables.working import draw_working
 
 # %% ../../nbs/fitting/gram.ipynb #0170abb6
@@ -159,27 +160,7 @@ def filter_components(problem: Problem, gram: Gram, trace: Trace, preset: Preset
     return verdict
 
 
-# %% ../../nbs/fitting/gram.ipynb #ada92912
-_MANY = 0.2  # of the rows; with eps unknown, a larger group may as well be part of the population
-_NAMED = 3  # columns
-
-
-def _removal_notes(problem: Problem, kept: Mask) -> tuple[str, ...]:
-    n, removed = len(kept), int((~kept).sum())
-    allowed = n * (_MANY if problem.eps is None else problem.eps)
-    if removed <= allowed + (0 if problem.eps is None else 2 * allowed**0.5):
-        return ()
-    rows, _, _, units = problem.working
-    apart = np.abs(units.standardise(rows[~kept])).mean(axis=0)
-    where = name_columns(problem.sample.names, np.argsort(-apart)[:_NAMED])
-    limit = "a fifth" if problem.eps is None else f"eps = {problem.eps:g} allows"
-    return (
-        f"The fit removed {removed} of {n} rows, which is more than {limit}. They differ most in "
-        f"{where}. If they are a group of their own, fit them apart: they are the rows where "
-        "fit.kept is False. If they are planted, pass a larger eps to silence this.",
-    )
-
-
+# %% ../../nbs/fitting/gram.ipynb #bd92432e
 def traced_outcome(problem: Problem, trace: Trace, estimate: Gaussian, gaussian: bool) -> Outcome:
     """The outcome of a trace over the working rows. `gaussian` says whether those left look so."""
     removed_by = np.full(problem.sample.n, KEPT, dtype=np.int16)
@@ -192,5 +173,5 @@ def traced_outcome(problem: Problem, trace: Trace, estimate: Gaussian, gaussian:
         trace.steps,
         explained=gaussian,
         inliers=by_evidence if problem.inliers == "auto" else problem.inliers,
-        notes=_removal_notes(problem, trace.kept),
+        notes=removal_notes(problem, removed_by == KEPT),
     )

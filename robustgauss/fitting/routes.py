@@ -96,7 +96,7 @@ def _correlation(cov: Array | None, scale: Array, route: str) -> Array | None:
     return np.asarray(correlation)
 
 
-# %% ../../nbs/fitting/routes.ipynb #793edfbb
+# %% ../../nbs/fitting/routes.ipynb #309af1b0
 def fit_sample(sample: Sample, request: Request, tick: Tick) -> GaussianFit:
     """Check the rows, send them on their route, and finish the fit."""
     options, known_cov, d = request.options, request.cov is not None, sample.d
@@ -127,7 +127,7 @@ def fit_sample(sample: Sample, request: Request, tick: Tick) -> GaussianFit:
     outcome = _shrunk_on_request(outcome, options["shrinkage"])
     tick("measuring the rows")
     return finish(
-        problem,
+        problem._replace(working=outcome.working or working),
         outcome,
         request.mean,
         request.cov,

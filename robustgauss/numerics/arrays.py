@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ["Array", "Gaussian", "Index", "Mask", "Rng", "matrix_power", "moments"]
 
-# %% ../../nbs/numerics/arrays.ipynb #d608e86a
+# %% ../../nbs/numerics/arrays.ipynb #abf6b31c
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,12 +19,17 @@ Index: TypeAlias = NDArray[np.integer[Any]]
 Rng: TypeAlias = np.random.Generator
 
 
-# %% ../../nbs/numerics/arrays.ipynb #f1f23401
+# %% ../../nbs/numerics/arrays.ipynb #11895e84
+@lru_cache(maxsize=1)  # a fit asks for the root of one covariance, and its inverse, many times over
+def _spectrum(matrix: bytes, d: int) -> tuple[Array, Array]:
+    return np.linalg.eigh(np.frombuffer(matrix).reshape(d, d))
+
+
 def matrix_power(symmetric: Array, power: float) -> Array:
     """A real power of a positive definite matrix."""
     if np.count_nonzero(symmetric) == len(symmetric) and symmetric.diagonal().all():
         return np.diag(symmetric.diagonal() ** power)
-    values, vectors = np.linalg.eigh(symmetric)
+    values, vectors = _spectrum(np.asarray(symmetric, dtype=float).tobytes(), len(symmetric))
     return np.asarray((vectors * values**power) @ vectors.T)
 
 

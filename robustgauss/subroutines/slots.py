@@ -155,7 +155,7 @@ def guarded(slot: str, choice: str | Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-# %% ../../nbs/subroutines/slots.ipynb #6852b22c
+# %% ../../nbs/subroutines/slots.ipynb #fbadaba2
 PRESETS = {
     "paper": {
         "median": "sample",
@@ -168,7 +168,7 @@ PRESETS = {
         "median": "containment",
         "ball": "vertices",
         "tournament": "knockout",
-        "start": "peel",
+        "start": "medians",
         "stitching": "regression",
     },
 }
