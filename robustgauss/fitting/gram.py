@@ -5,24 +5,25 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/fitting/gram.ipynb #81313251
+# %% ../../nbs/fitting/gram.ipynb #e79f55ab
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from robustgauss.fitting.advice import removal_notes
 from robustgauss.fitting.problem import Outcome, Preset, Problem
 from robustgauss.numerics.arrays import Array, Gaussian, Mask
 from robustgauss.numerics.kernels import blocks
 from robustgauss.results.steps import KEPT, Step, Trace
-from robustgauss.tables.columns import FLAT, Units
+from robustgauss.tables.columns import FLAT, Units, robust_spread
 from robustgauss.tables.progress import Tick
 from robustgauss.tables.sample import Sample
 from robustgauss.tables.table import Table
 from robustgauss.tables.working import draw_working
 
-# %% ../../nbs/fitting/gram.ipynb #0170abb6
+# %% ../../nbs/fitting/gram.ipynb #e471b2e5
 _COLUMNS = 512  # standardised at a time; enough for a matrix product to run at full speed
 _DENSE = (
     200  # rows; with more, Lanczos's method finds a few eigenvectors faster than eigh finds all
@@ -30,13 +31,17 @@ _DENSE = (
 
 
 class Components(NamedTuple):
-    """The largest `variances`, largest first, and the kept rows' `scores`, a column for each."""
+    """The largest `variances`, largest first, and for each a column of the kept rows' `scores`.
+
+    A component's direction is the sum of the kept rows, each times its entry in `recipes`.
+    """
 
     variances: Array
     scores: Array
+    recipes: Array
 
 
-# %% ../../nbs/fitting/gram.ipynb #b4bc952e
+# %% ../../nbs/fitting/gram.ipynb #1ae28e90
 class Gram:
     """The inner products of standardised rows. Unless `centred`, the origin is their known mean."""
 
@@ -71,25 +76,35 @@ class Gram:
         image = (self.products @ full)[kept]
         return np.asarray(image - image.mean(axis=0) * self._centred)
 
-    def components(self, kept: Mask, count: int) -> Components:
-        """At most `count` principal components of the kept rows. None is without variance."""
-        m = int(kept.sum())
-        if m <= _DENSE or not self.distances(kept).any():
-            values, vectors = np.linalg.eigh(self._times(kept, np.eye(m)))
+    def components(self, kept: Mask, count: int, capped: bool = False) -> Components:
+        """At most `count` principal components of the kept rows, each with some variance.
+
+        If `capped`, a long row counts in choosing them as if it had the median length.
+        """
+        m, distances = int(kept.sum()), self.distances(kept)
+        cap = np.median(distances) if capped else 0
+        weights = np.sqrt(cap / np.maximum(distances, cap)) if cap else np.ones(m)
+        if m <= _DENSE or not distances.any():
+            values, vectors = np.linalg.eigh(weights[:, None] * self._times(kept, np.diag(weights)))
         else:
             from scipy.sparse.linalg import LinearOperator, eigsh
 
-            operator = LinearOperator((m, m), lambda v: self._times(kept, v), dtype=float)
-            start = np.cos(np.argsort(np.argsort(self.distances(kept))))  # follows no row order
+            operator = LinearOperator(
+                (m, m), lambda v: weights * self._times(kept, weights * v), dtype=float
+            )
+            start = np.cos(np.argsort(np.argsort(distances)))  # follows no row order
             values, vectors = eigsh(operator, count, which="LA", v0=start, tol=1e-6)
         real = np.flatnonzero(values > FLAT * self.products.diagonal()[kept].sum())[::-1][:count]
-        scores = vectors[:, real] * np.sqrt(values[real])
-        return Components(values[real] / m, scores * np.where((scores**3).sum(axis=0) < 0, -1, 1))
+        roots, vectors = np.sqrt(values[real]), vectors[:, real]
+        vectors = vectors * np.where((vectors**3).sum(axis=0) < 0, -1, 1)
+        recipes = vectors / roots * weights[:, None]
+        recipes -= recipes.mean(axis=0) * self._centred
+        return Components(roots**2 / m, vectors * roots / weights[:, None], recipes)
 
-    def directions(self, kept: Mask, scores: Array) -> Array:
-        """The unit directions, one to a row, along which the kept rows have these scores."""
-        weights = np.zeros((scores.shape[1], self.n))
-        weights[:, kept] = (scores / (scores**2).sum(axis=0)).T
+    def directions(self, kept: Mask, recipes: Array) -> Array:
+        """The unit directions of some components, one to a row."""
+        weights = np.zeros((recipes.shape[1], self.n))
+        weights[:, kept] = recipes.T
         return self.combine(weights)
 
 
@@ -107,19 +122,52 @@ def start_trace(gram: Gram) -> Trace:
     return trace
 
 
-# %% ../../nbs/fitting/gram.ipynb #2a81ab57
+# %% ../../nbs/fitting/gram.ipynb #220cc59a
+_FEWEST_NEIGHBOURS = 4  # a resampled table has many rows with two or three copies
+_CROWD_SHARE = 1 / 30  # of the rows; a smaller group is left to the components
+_CROWDED = 1 / 3  # of the usual squared distance; clean image features stay above 0.36
+_CROWD_SPREADS = 3  # on a log scale; with few true dimensions, clean rows vary by more than that
+
+
+def _remove_crowds(gram: Gram, trace: Trace) -> None:
+    """Remove the rows that have many others close by, and record it if there are any."""
+    rows, squares = np.flatnonzero(trace.kept), gram.products.diagonal()
+    if 2 * (k := max(_FEWEST_NEIGHBOURS, int(_CROWD_SHARE * len(rows)))) >= len(rows):
+        return
+    reach = [np.partition((squares[i] + squares - 2 * gram.products[i])[rows], k)[k] for i in rows]
+    floor = FLAT**0.5 * squares[rows].mean() + np.finfo(float).tiny  # what rounding could leave
+    room = np.log(np.maximum(reach, floor) / np.maximum(gram.distances(trace.kept), floor))
+    usual, upper = np.quantile(room, [0.5, ndtr(1)])
+    keep = room >= usual + min(np.log(_CROWDED), _CROWD_SPREADS * (usual - upper))
+    if (removed := int((~keep).sum())) > k and 2 * keep.sum() > gram.n:
+        trace.record(Step("filter", f"removed {removed} rows that crowd together", removed), keep)
+
+
+# %% ../../nbs/fitting/gram.ipynb #7f732377
 _MOST_COMPONENTS = 10  # a tight tenth of the rows is among these, whatever the inliers are like
 _ROWS_EACH = 12  # rows for each component, so that the narrow table is not short of rows in turn
 _FEWEST = 6  # rows; fewer say nothing about what a typical row is like
 _MOST_ROUNDS = 4  # each can uncover as many groups as there are components
 
 
+_BLUR = 0.2  # of the widest component's spread; on image features, 0.3 hid planted groups too
+
+
+def _blurred(scores: Array, distances: Array) -> Array:
+    """The scores plus noise, which depends on neither a seed nor the order of the rows."""
+    widest = robust_spread(np.abs(scores - np.median(scores, axis=0)).T).max(initial=0)
+    noise = np.random.default_rng(0).standard_normal(scores.shape)
+    return np.asarray(scores + _BLUR * widest * noise[np.argsort(np.argsort(distances))])
+
+
 def _narrow_table(gram: Gram, kept: Mask) -> tuple[Components, Array]:
     count = int(np.clip(kept.sum() // _ROWS_EACH, 1, _MOST_COMPONENTS))
-    found, distances = gram.components(kept, count), gram.distances(kept)
+    found, distances = gram.components(kept, count, capped=True), gram.distances(kept)
     rest = distances - (found.scores**2).sum(axis=1)
     floor = FLAT**0.5 * distances.mean() + np.finfo(float).tiny  # what rounding could leave
-    return found, np.column_stack([found.scores, np.log(np.maximum(rest, floor))])
+    return found, np.column_stack(
+        [_blurred(found.scores, distances), np.log(np.maximum(rest, floor))]
+    )
 
 
 def _narrow_problem(problem: Problem, rows: Array, eps: float | None) -> Problem:
@@ -136,10 +184,11 @@ def _narrow_problem(problem: Problem, rows: Array, eps: float | None) -> Problem
     )
 
 
-# %% ../../nbs/fitting/gram.ipynb #b191fec7
+# %% ../../nbs/fitting/gram.ipynb #3bc292ba
 def filter_components(problem: Problem, gram: Gram, trace: Trace, preset: Preset) -> Outcome | None:
     """Add rounds to `trace`. Returns the preset's verdict on the last narrow table, if any."""
     verdict = None
+    _remove_crowds(gram, trace)
     for _ in range(_MOST_ROUNDS):
         kept, m = trace.kept, int(trace.kept.sum())
         if m < _FEWEST:
@@ -155,7 +204,7 @@ def filter_components(problem: Problem, gram: Gram, trace: Trace, preset: Preset
             f"removed {removed} rows that stand out on the first {len(found.variances)} principal "
             "components, or in their distance from those"
         )
-        directions = gram.directions(kept, found.scores)
+        directions = gram.directions(kept, found.recipes)
         trace.record(Step("filter", summary, removed, directions=directions), keep)
     return verdict
 

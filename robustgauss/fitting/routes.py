@@ -46,7 +46,7 @@ class Request(NamedTuple):
         return bool(self.options["preset"] != "paper" and self.options["shrinkage"] != 0)
 
 
-# %% ../../nbs/fitting/routes.ipynb #669d617f
+# %% ../../nbs/fitting/routes.ipynb #53f1ae11
 def _route(request: Request, n: int, d: int, present: float) -> str:
     options = request.options
     if request.cov is None:
@@ -56,10 +56,10 @@ def _route(request: Request, n: int, d: int, present: float) -> str:
     return "wide mean" if plain and d >= n else "preset"
 
 
-def _algorithm(request: Request, route: str) -> Preset:
+def _algorithm(request: Request, route: str, present: float) -> Preset:
     if route == "shrunk":
         weight = None if request.options["shrinkage"] == "auto" else request.options["shrinkage"]
-        return partial(fit_shrunk, preset=request.preset, weight=weight)
+        return partial(fit_shrunk, preset=request.preset, weight=weight, least=1 - present**2)
     return partial(fit_wide_mean, preset=request.preset) if route == "wide mean" else request.preset
 
 
@@ -96,7 +96,7 @@ def _correlation(cov: Array | None, scale: Array, route: str) -> Array | None:
     return np.asarray(correlation)
 
 
-# %% ../../nbs/fitting/routes.ipynb #309af1b0
+# %% ../../nbs/fitting/routes.ipynb #268d81b9
 def fit_sample(sample: Sample, request: Request, tick: Tick) -> GaussianFit:
     """Check the rows, send them on their route, and finish the fit."""
     options, known_cov, d = request.options, request.cov is not None, sample.d
@@ -104,7 +104,8 @@ def fit_sample(sample: Sample, request: Request, tick: Tick) -> GaussianFit:
     usable, gaps = sample.usable_rows(options["nan_policy"])
     n = int(usable.sum())
     check_size(n, d, known_cov, sample.n - n, may_shrink=request.may_shrink)
-    route = _route(request, n, d, present=1 - gaps / (n * d))
+    present = 1 - gaps / (n * d)
+    route = _route(request, n, d, present)
     if gaps and (request.cov is None or request.cov.ndim == 2 or route != "wide mean"):
         check_filling(n, d, gaps, held=request.size(n, d))
     working = _working(request, route, Borrowing(sample, 2 - known_cov) if gaps else sample, usable)
@@ -122,7 +123,7 @@ def fit_sample(sample: Sample, request: Request, tick: Tick) -> GaussianFit:
         inliers=options["inliers"],
     )
     tick("starting")
-    algorithm = _algorithm(request, route)
+    algorithm = _algorithm(request, route, present)
     outcome = fit_gaps(problem, algorithm, route == "shrunk") if gaps else algorithm(problem)
     outcome = _shrunk_on_request(outcome, options["shrinkage"])
     tick("measuring the rows")

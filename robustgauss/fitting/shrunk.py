@@ -76,8 +76,8 @@ def _held_out(x: Array, kept: Mask, cov: Array, weight: float, free: Mask, lost:
     return np.asarray(distances)
 
 
-# %% ../../nbs/fitting/shrunk.ipynb #ba63a5dc
-def _shrink(problem: Problem, kept: Mask, weight: float | None) -> _Shrunk:
+# %% ../../nbs/fitting/shrunk.ipynb #32eba8ac
+def _shrink(problem: Problem, kept: Mask, weight: float | None, least: float) -> _Shrunk:
     """The kept rows' mean and shrunk covariance. A `weight` of None is chosen."""
     rows, _, _, units = problem.working
     z, lost = units.standardise(rows), int(not problem.known_mean)
@@ -94,7 +94,7 @@ def _shrink(problem: Problem, kept: Mask, weight: float | None) -> _Shrunk:
         return _Shrunk(Gaussian(mean, sample), weight or 1.0, np.where(kept, 0, np.inf))
     if weight is None:
         size = np.sqrt(np.maximum(sample.diagonal(), floors))
-        weight = best_weight(centred / size, sample / size / size[:, None])
+        weight = max(best_weight(centred / size, sample / size / size[:, None]), least)
     cov = shrunk(sample, weight)
     extra = np.maximum(min(weight, _RARE_VALUE**-2) * floors - weight * sample.diagonal(), 0)
     cov[np.diag_indices_from(cov)] += extra
@@ -102,13 +102,15 @@ def _shrink(problem: Problem, kept: Mask, weight: float | None) -> _Shrunk:
     return _Shrunk(Gaussian(mean, cov), weight, _held_out(x, kept, cov, weight, extra == 0, lost))
 
 
-# %% ../../nbs/fitting/shrunk.ipynb #98fae84b
-def fit_shrunk(problem: Problem, preset: Preset, weight: float | None) -> Outcome:
-    """A shrunk Gaussian for all the working rows. A `weight` of None is chosen, with a warning."""
+# %% ../../nbs/fitting/shrunk.ipynb #7c4b947c
+def fit_shrunk(
+    problem: Problem, preset: Preset, weight: float | None, least: float = 0.0
+) -> Outcome:
+    """A shrunk Gaussian for all the working rows. A `weight` of None is chosen, from `least` up."""
     rows, _, _, units = problem.working
     gram = Gram(rows, units, not problem.known_mean, problem.tick)
     verdict = filter_components(problem, gram, trace := start_trace(gram), preset)
-    estimate, used, held_out = _shrink(problem, trace.kept, weight)
+    estimate, used, held_out = _shrink(problem, trace.kept, weight, least)
     summary = f"took the moments of {trace.kept.sum()} rows, and shrank them with weight {used:.2g}"
     trace.record(Step("estimate", summary))
     outcome = traced_outcome(problem, trace, estimate, verdict is None or verdict.explained)

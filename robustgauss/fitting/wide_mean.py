@@ -94,7 +94,7 @@ def _originals(gram: Gram, kept: Mask) -> Mask:
     return keep
 
 
-# %% ../../nbs/fitting/wide_mean.ipynb #de75ca48
+# %% ../../nbs/fitting/wide_mean.ipynb #3c32943a
 _EXAMINED = 6  # components in a round; groups in further ones come to the top as these go
 _MOST_ROUNDS = 60  # far more than the number of groups that could each move the mean
 _LEEWAY = 1.25  # times the edge; what a cut leaves of a group that overlaps the inliers stays below
@@ -106,7 +106,7 @@ def _round(gram: Gram, kept: Mask) -> tuple[Step, Mask | None]:
     n = int(kept.sum())
     if (cut := _best_cut(_distance_scores(gram.distances(kept), gram.d))).gain > 0:
         return _cut_step(cut, "in their distance from the mean"), cut.scores < cut.at
-    (variances, scores), edge = gram.components(kept, _EXAMINED), _edge(n, gram.d)
+    (variances, scores, recipes), edge = gram.components(kept, _EXAMINED), _edge(n, gram.d)
     suspect = scores[:, variances > edge]
     spread = _clean_spread(variances[variances > edge], gram.d / n)
     cuts = [_best_cut(s) for s in ((suspect - np.median(suspect, axis=0)) / spread).T]
@@ -114,7 +114,7 @@ def _round(gram: Gram, kept: Mask) -> tuple[Step, Mask | None]:
         return Step("estimate", f"took the mean of {n} rows", 0, variances, edge), None
     best = int(np.argmax([cut.gain for cut in cuts]))
     step = replace(_cut_step(cuts[best], "on a principal component"), spectrum=variances)
-    step = replace(step, threshold=edge, directions=gram.directions(kept, suspect[:, [best]]))
+    step = replace(step, threshold=edge, directions=gram.directions(kept, recipes[:, [best]]))
     return step, cuts[best].scores < cuts[best].at
 
 

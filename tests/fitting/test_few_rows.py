@@ -119,3 +119,18 @@ def test_a_large_removal_is_announced_and_never_reaches_half():
     X[30:60, 3:6] += 200
     with pytest.warns(rg.RobustGaussWarning):
         assert rg.recover_gaussian(X).kept.mean() > 0.5
+
+
+def test_a_crowd_among_the_inliers_is_removed_but_a_resample_is_not():
+    X, rng = factors(90, 100), np.random.default_rng(1)
+    resampled = X[rng.integers(90, size=90)]
+    assert rg.recover_gaussian(resampled).kept.mean() > 0.85
+    X[:8] = X[0] + 0.1 * rng.standard_normal((8, 100))
+    fit = rg.recover_gaussian(X)
+    assert not fit.kept[:8].any() and fit.kept[8:].mean() > 0.95
+
+
+def test_long_rows_are_not_mistaken_for_groups():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((150, 300)) * np.sqrt(6 / rng.chisquare(8, (150, 1)))
+    assert rg.recover_gaussian(X).kept.mean() > 0.95

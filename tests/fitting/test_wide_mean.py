@@ -73,9 +73,25 @@ def test_any_known_covariance_gives_the_whitened_answer():
         assert np.allclose(fit.mean @ np.linalg.inv(root), plain.mean)
 
 
+@pytest.mark.parametrize("inliers", ["auto", "any"])
+def test_inliers_that_are_not_gaussian_are_kept(inliers):
+    rng = np.random.default_rng(0)
+    X = normal(150, 300) * np.sqrt(6 / rng.chisquare(8, (150, 1)))
+    X[:15] += 2
+    fit = rg.recover_mean(X, inliers=inliers)
+    assert fit.inliers == "any" and not fit.kept[:15].any() and fit.kept[15:].mean() > 0.95
+
+
 @pytest.mark.parametrize("scale", [0.1, 5])
 def test_a_wrong_scale_is_reported_and_costs_no_rows(scale):
     with pytest.warns(rg.RobustGaussWarning, match="times the variance that cov gives"):
         assert rg.recover_mean(scale * normal(80, 200)).kept.mean() > 0.95
     with pytest.warns(rg.RobustGaussWarning, match="No Gaussian explains"):
         assert not rg.recover_mean(scale * normal(80, 200), inliers="gaussian").explained
+
+
+def test_more_than_eps_is_announced():
+    X = normal(100, 200)
+    X[:30] += 3
+    with pytest.warns(rg.RobustGaussWarning, match="removed 3. of 100 rows.*eps = 0.05"):
+        assert not rg.recover_mean(X, 0.05).kept[:30].any()
