@@ -9,6 +9,7 @@ import pytest
 import robustgauss as rg
 from robustgauss import paper_preset, registry
 from robustgauss.covariance import recover
+from robustgauss.fitting.explained import is_explained
 from robustgauss.gaussian import _plainly_planted, fit_paper, pair_differences
 from robustgauss.numerics.arrays import Gaussian, moments
 from robustgauss.subroutines.slots import PRESETS, resolve
@@ -276,3 +277,17 @@ def test_what_cannot_finish_is_refused_before_the_work(monkeypatch, call, shape,
     monkeypatch.setattr(paper_preset, "span_chart", None)
     with pytest.raises(ValueError, match=f'{cause}.*preset="tuned"'):
         call(np.random.default_rng(0).random(shape), 0.1, preset="paper")
+
+
+@pytest.mark.parametrize("n, d", [(300, 10), (300, 30)])
+def test_few_clean_rows_in_many_columns_are_kept(n, d):
+    samples = np.random.default_rng(0).standard_normal((3, n, d))
+    assert np.mean([fit(rows, 0.05)[2].kept for rows in samples]) > 0.995
+
+
+def test_the_noise_of_a_wide_covariance_is_no_misfit():
+    rng = np.random.default_rng(0)
+    rows = rng.standard_normal((3_300, 400))
+    estimate = Gaussian(rows.mean(axis=0), moments(pair_differences(rows, rng)).cov)
+    assert is_explained(rows, estimate, 0.02)
+    assert not is_explained(rows, estimate._replace(cov=estimate.cov / 1.5), 0.02)

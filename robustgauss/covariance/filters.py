@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ["filter_cov_many_deg2_eig", "filter_cov_many_deg4_eig", "quartic_score"]
 
-# %% ../../nbs/covariance/filters.ipynb #af21973d
+# %% ../../nbs/covariance/filters.ipynb #b8db5f83
 import numpy as np
 
 from ..mean.filter import cut_scores, filter_by_distance, inflated_directions
 from ..numerics.arrays import Array, Rng
 from ..results.steps import Step, Verdict
-from ..subroutines.spectral_start import top_quadratics
+from ..subroutines.spectral_start import sampling_edge, top_quadratics
 from ..tables.pulse import pulse
 from ..theory.polynomials import fourth_harmonic
 from ..theory.tails import Survival
@@ -53,15 +53,14 @@ MOST_QUADRATICS = 4  # that Algorithm 7 is asked to repair; they take a cover of
 MOST_IN_Q = 16  # each costs the eigensolver a vector and the score a pass over the rows
 
 
-# %% ../../nbs/covariance/filters.ipynb #6b589fc6
+# %% ../../nbs/covariance/filters.ipynb #61487849
 def filter_cov_many_deg4_eig(
     rows: Array, eps: float, xi: float, budget: float, rng: Rng
 ) -> Verdict:
     """Algorithm 8: remove up to `budget` rows, or answer with the suspect quadratics' matrices."""
     n, d = rows.shape
     values, matrices = top_quadratics(rows, MOST_IN_Q)
-    edge = (1 + np.sqrt((d * (d + 1) / 2 + 14 * d) / n)) ** 2
-    threshold = float(((1 + xi) ** 2 + xi**2 / 2) * edge)
+    threshold = ((1 + xi) ** 2 + xi**2 / 2) * sampling_edge(n, d)
     suspects, keep = matrices[values > threshold], None
     summary = f"{len(suspects)} of the top {len(values)} quadratics vary too much"
     step = Step("filter", summary, spectrum=values, threshold=threshold)

@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/fitting/explained.ipynb #8914f611
+# %% ../../nbs/fitting/explained.ipynb #4a86b76f
 import numpy as np
-from scipy.special import chdtr, gammainccinv, ndtr, ndtri
+from scipy.special import chdtr, chdtri, gammainccinv, ndtr, ndtri
 
 from ..numerics.arrays import Array, Gaussian
 from ..subroutines.spectral_start import odd_axes
@@ -36,9 +36,9 @@ def _fits_under(scores: Array, inliers: float, reach: float, alarm: float) -> bo
     return False
 
 
-# %% ../../nbs/fitting/explained.ipynb #793851dc
+# %% ../../nbs/fitting/explained.ipynb #834798f6
 _FALSE_ALARM = 1e-3  # for all the scores together
-_MOST_CELLS = 2**21  # of the table that the test reads; more would only find smaller misfits
+_MOST_CELLS = 2**22  # of the table that the test reads; more would only find smaller misfits
 _FIT_ERROR = 4.0  # times eps: what the ladder allows the fit in one direction
 _ROWS_PER_LINE = 8  # for each column; with fewer, a search finds odd lines in clean rows
 _WIDEST_REACH = 1.5  # a fit that is further off than this explains nothing
@@ -57,7 +57,9 @@ def is_explained(rows: Array, fit: Gaussian, eps: float) -> bool:
     if d > 1 and n >= _ROWS_PER_LINE * d:
         scores += list(odd_axes(white) @ white.T)
     if d > 1:
-        scores.append(np.clip(ndtri(chdtr(d, (white**2).sum(axis=1))), -_FAR, _FAR))
+        squares, noise = (white**2).sum(axis=1), 1 + 2 * d / n
+        squares /= np.clip(np.median(squares) / chdtri(d, 0.5), 1, noise)
+        scores.append(np.clip(ndtri(chdtr(d, squares)), -_FAR, _FAR))
     reach = min(_FIT_ERROR * eps + 2 * (d / n) ** 0.5 + 3 / n**0.5, _WIDEST_REACH)
     inliers = (1 - eps) * n
     for score in scores:
