@@ -34,13 +34,13 @@ def _draw_spectrum(ax: Any, values: Array, threshold: float | None) -> None:
     legend_above(ax)
 
 
-# %% ../../nbs/plots/steps.ipynb #c147c00a
+# %% ../../nbs/plots/steps.ipynb #e88da294
 def _draw_scores(
     ax: Any, edges: Array, observed: Array, expected: Array, cut: float | None
 ) -> None:
     ax.stairs(observed, edges, fill=True, color=PLANTED, label="excess")
     ax.stairs(np.minimum(observed, expected), edges, fill=True, color=CLEAN, label="rows")
-    ax.plot((edges[1:] + edges[:-1]) / 2, expected, color=OURS, label="inliers' law")
+    ax.plot((edges[1:] + edges[:-1]) / 2, expected, color=OURS, label="inliers")
     if cut is not None:
         ax.axvline(
             np.clip(cut, edges[0], edges[-1]), color=TRUTH, linestyle="--", linewidth=1, label="cut"
@@ -54,7 +54,7 @@ def _draw_words(ax: Any, words: str) -> None:
     ax.axis("off")
 
 
-# %% ../../nbs/plots/steps.ipynb #20671061
+# %% ../../nbs/plots/steps.ipynb #826c20d2
 def _ledger(fit: GaussianFit, index: int) -> tuple[int, int, int]:
     """How many rows went before a step, went in it, and were left."""
     went = fit.removed_by[fit.removed_by >= 0]
@@ -72,7 +72,7 @@ def _draw_ledger(ax: Any, earlier: int, now: int, left: int) -> None:
 
 def _heading(fit: GaussianFit, index: int) -> str:
     step, (_, now, left) = fit.steps[index], _ledger(fit, index)
-    change = f" ({left + now:,} → {left:,} rows)" * bool(now)
+    change = f"; {left:,} left" * bool(now)
     return textwrap.fill(f"Step {index}, {step.kind}: {step.summary}{change}", 105)
 
 
@@ -101,7 +101,7 @@ def plot_step(fit: GaussianFit, index: int, *, axes: Any = None) -> Any:
     return axes
 
 
-# %% ../../nbs/plots/steps.ipynb #49e38f75
+# %% ../../nbs/plots/steps.ipynb #922ef276
 def plot_steps(fit: GaussianFit, *, most: int = 8) -> Any:
     """`plot_step` for each step that saw a spectrum or scores, and a line for each other.
 
@@ -111,6 +111,7 @@ def plot_steps(fit: GaussianFit, *, most: int = 8) -> Any:
     if most < 1:
         raise ValueError(f"most is the number of steps to draw, at least 1; got {most}.")
     seen = [i for i, step in enumerate(fit.steps) if step.spectrum is not None or step.histogram]
+    seen = seen or list(range(len(fit.steps)))[-1:]  # a fit that saw nothing still counts its rows
     drawn = sorted(seen, key=lambda i: (i != seen[-1], -fit.steps[i].removed))[:most]
     headings = [_heading(fit, i) for i in range(len(fit.steps))] or ["The fit took no steps."]
     heights = [0.1 + 0.2 * len(h.splitlines()) + 2.1 * (i in drawn) for i, h in enumerate(headings)]

@@ -86,24 +86,24 @@ def _groups(gaps: Mask, by_pattern: bool) -> Iterator[Index]:
         yield from (rows[part] for part in blocks(len(rows), size))
 
 
-# %% ../../nbs/results/cells.ipynb #9c5688e4
+# %% ../../nbs/results/cells.ipynb #476366e3
 def measure_cells(
     mean: Array, cov: Array, measure: Metric, rows: Array, *, marginalize: bool, explain: bool
 ) -> Cells:
     """Measure rows. One with a NaN gets NaN, unless `marginalize` lets its other cells speak."""
+    distances, ranks = squared_distances(mean, measure, rows)[1], np.full(len(rows), measure.rank)
+    complete, residuals = np.isfinite(distances).all(), np.empty((len(rows), 0))
+    if complete and not explain:
+        return Cells(distances, ranks, residuals)
     gaps = ~np.isfinite(rows)
-    filled = np.where(gaps, mean, rows) if gaps.any() else rows
-    z = standardise(mean, measure.scale, filled) if explain or filled is not rows else rows
-    cells = Cells(
-        squared_distances(mean, measure, filled)[1],
-        np.full(len(rows), measure.rank),
-        _residuals(z, measure) if explain else np.empty((len(rows), 0)),
-    )
-    if filled is rows:
+    z = standardise(mean, measure.scale, filled := np.where(gaps, mean, rows))
+    cells = Cells(distances, ranks, _residuals(z, measure) if explain else residuals)
+    if complete:
         return cells
     blank = np.isnan(rows).sum(axis=1) >= (len(mean) if marginalize else 1)
     singular = measure.rank < len(mean)
     if cov.ndim == 1:
+        cells.distances[:] = squared_distances(mean, measure, filled)[1]
         cells.ranks[:] = (~gaps & ~measure.flat).sum(axis=1)
     for at in () if cov.ndim == 1 else _groups(gaps & ~blank[:, None], singular):
         if singular:

@@ -151,19 +151,22 @@ def _climb(exact: Law, k: int, ratios: Array, again: bool = True) -> Law:
     return _through(exact, k, median, reached, _seen(ratios, reached))
 
 
-# %% ../../nbs/results/law.ipynb #49d4a85e
+# %% ../../nbs/results/law.ipynb #966aa443
 USUAL_LEVEL = 0.975
+_TIED = 1e-6  # relative; ratios this close differ only by rounding
 
 
 def learn_tail(exact: Law, distances: Array, ranks: Index) -> Law:
     """`exact`, widened to suit these squared distances of the kept rows."""
     ratios = np.sort(np.maximum(exact.ratios(distances, ranks, True)[ranks > 0], FLAT))
-    if not len(ratios) or _seen(ratios, _LADDER[0]) <= FLAT:
+    if not len(ratios) or ratios[-1] <= FLAT:
         return exact
-    k, top = int(np.median(ranks[ranks > 0])), _seen(ratios, USUAL_LEVEL)
-    law = _climb(exact, k, ratios)
+    k, top = int(np.median(ranks[ranks > 0])), _seen(ratios, USUAL_LEVEL) * (1 + _TIED)
+    median = _seen(ratios, 0.5)
+    apart = ratios[np.abs(ratios - median) > _TIED * median]
+    law = _climb(exact, k, apart if 0 < len(apart) < _LADDER[0] * len(ratios) else ratios)
     if (1 - USUAL_LEVEL) * len(ratios) >= _FEWEST_BEYOND and top < _expected(law, k, USUAL_LEVEL):
-        law = _through(exact, k, _seen(ratios, 0.5), USUAL_LEVEL, top)
+        law = _through(exact, k, median, USUAL_LEVEL, top)
     if exact.shrunk:  # it has no exact law to fall back on
         return law
     shortfall = exact.cutoff(USUAL_LEVEL, k) / law.cutoff(USUAL_LEVEL, k)

@@ -59,7 +59,7 @@ def metric(mean: Array, cov: Array) -> Metric:
     return Metric(scale, vectors / np.sqrt(variances), int((~lost).sum()), flat)
 
 
-# %% ../../nbs/results/metric.ipynb #b4a825f1
+# %% ../../nbs/results/metric.ipynb #88c59b7e
 def standardise(mean: Array, scale: Array, rows: Array) -> Array:
     """A new array of (rows - mean) / scale, cut off where squares would overflow."""
     with np.errstate(over="ignore"):
@@ -72,9 +72,13 @@ def squared_distances(
     mean: Array, metric: Metric, block: Array, first: int = 0
 ) -> tuple[int, Array]:
     """A pass for `Sample.visit`. Rows with a NaN get NaN, and other non-finite rows infinity."""
+    whitener = metric.whitener
+    apply = np.multiply if whitener.ndim == 1 else np.matmul
     with np.errstate(over="ignore", invalid="ignore"):
-        z, whitener = standardise(mean, metric.scale, block), metric.whitener
-        distances = squared_norms(z * whitener if whitener.ndim == 1 else z @ whitener)
+        distances = squared_norms(apply(block - mean, (whitener.T / metric.scale).T))
+        if (distances < HUGE).all():  # nothing overflowed or was missing, so no more care is needed
+            return 0, distances
+        distances = squared_norms(apply(standardise(mean, metric.scale, block), whitener))
     if (infinite := np.isinf(block)).any():
         distances[infinite.any(axis=1) & ~np.isnan(distances)] = np.inf
     return 0, distances

@@ -58,12 +58,18 @@ def test_every_usable_row_is_inside_the_frame(kind, preset):
 @pytest.mark.parametrize("kind", ["clean", "one column", "wild", "identical rows"])
 def test_every_step_is_named_and_each_spectrum_is_drawn(kind, preset):
     fit = rg.recover_gaussian(TABLES[kind], 0.1, preset=preset)
-    spectra = [step.spectrum for step in fit.steps if step.spectrum is not None]
+    seen = [step for step in fit.steps if step.spectrum is not None or step.histogram]
     axes = plot_steps(fit, most=100)
     pyplot.gcf().canvas.draw()
     assert len(pyplot.gcf().subfigs) == max(len(fit.steps), 1)
-    for ax, spectrum in zip(axes[:, 0], spectra, strict=True):
-        assert np.array_equal(points(ax)[:, 1], spectrum)
+    for (left, right), step in zip(axes, seen or fit.steps[-1:], strict=True):
+        if step.spectrum is not None:
+            assert np.array_equal(points(left)[:, 1], step.spectrum)
+        if step.histogram:
+            assert np.array_equal(right.patches[0].get_data().values, step.histogram.observed)
+        if step.spectrum is None or not step.histogram:
+            counts = [bar.get_width() for bar in (left if step.histogram else right).patches]
+            assert sum(counts) == len(fit.kept) and counts[1] == step.removed
 
 
 def test_a_long_run_is_cut_to_the_last_step_and_the_largest():

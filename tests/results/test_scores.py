@@ -107,6 +107,7 @@ def test_a_fit_with_gaps_keeps_the_level_for_new_rows():
 
 
 LONG_TAILED = {
+    "Student 3": lambda rng, n: rng.normal(size=(n, 6)) / np.sqrt(rng.chisquare(3, (n, 1))),
     "lognormal": lambda rng, n: rng.lognormal(size=(n, 6)),
     "exponential": lambda rng, n: rng.exponential(size=(n, 6)),
 }
@@ -132,9 +133,16 @@ def test_kept_outliers_do_not_widen_the_law_up_to_themselves(share):
 
 
 def test_tied_rows_do_not_narrow_the_law():
-    distances = np.where(np.arange(1000) < 950, 0.01, 8.0)
+    distances = np.where(np.arange(1000) < 990, 0.01, 8.0)
     learned = learn_tail(Law(1000), distances, np.full(1000, 5))
     assert learned.cutoff(0.975, 5) == pytest.approx(Law(1000).cutoff(0.975, 5))
+
+
+@pytest.mark.parametrize("share, d", [(0.02, 5), (0.05, 5), (0.1, 3), (0.1, 1)])
+def test_mostly_zero_columns_keep_the_level(share, d):
+    rng = np.random.default_rng(0)
+    rows = (rng.random((6000, d)) < share) * rng.uniform(0.5, 2, (6000, d))
+    assert rg.recover_gaussian(rows[:1000], 0, inliers="any").outliers(rows).mean() < 0.04
 
 
 def test_columns_in_an_exact_relation_share_the_blame_until_it_is_broken():
