@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/fitting/gram.ipynb #e79f55ab
+# %% ../../nbs/fitting/gram.ipynb #5466197d
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from robustgauss.tables.columns import FLAT, Units, robust_spread
 from robustgauss.tables.progress import Tick
 from robustgauss.tables.sample import Sample
 from robustgauss.tables.table import Table
-from robustgauss.tables.working import draw_working
+from robustgauss.tables.working import draw_working, fixed_stream
 
 # %% ../../nbs/fitting/gram.ipynb #e471b2e5
 _COLUMNS = 512  # standardised at a time; enough for a matrix product to run at full speed
@@ -143,7 +143,7 @@ def _remove_crowds(gram: Gram, trace: Trace) -> None:
         trace.record(Step("filter", f"removed {removed} rows that crowd together", removed), keep)
 
 
-# %% ../../nbs/fitting/gram.ipynb #7f732377
+# %% ../../nbs/fitting/gram.ipynb #b6a96bb6
 _MOST_COMPONENTS = 10  # a tight tenth of the rows is among these, whatever the inliers are like
 _ROWS_EACH = 12  # rows for each component, so that the narrow table is not short of rows in turn
 _FEWEST = 6  # rows; fewer say nothing about what a typical row is like
@@ -156,7 +156,7 @@ _BLUR = 0.2  # of the widest component's spread; on image features, 0.3 hid plan
 def _blurred(scores: Array, distances: Array) -> Array:
     """The scores plus noise, which depends on neither a seed nor the order of the rows."""
     widest = robust_spread(np.abs(scores - np.median(scores, axis=0)).T).max(initial=0)
-    noise = np.random.default_rng(0).standard_normal(scores.shape)
+    noise = fixed_stream().standard_normal(scores.shape)
     return np.asarray(scores + _BLUR * widest * noise[np.argsort(np.argsort(distances))])
 
 

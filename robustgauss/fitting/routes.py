@@ -46,14 +46,23 @@ class Request(NamedTuple):
         return bool(self.options["preset"] != "paper" and self.options["shrinkage"] != 0)
 
 
-# %% ../../nbs/fitting/routes.ipynb #53f1ae11
+# %% ../../nbs/fitting/routes.ipynb #dee73078
+_MANY_COLUMNS = 1000  # beyond this, the preset's d x d decompositions are most of the work
+_ROWS_A_COLUMN = 4  # with more, the Gram matrix is far larger than the table
+_MOST_GRAM_ROWS = 12_000  # the Gram matrix is then 1.2 GB
+
+
+def _is_wide(n: int, d: int) -> bool:
+    return n <= (d if d <= _MANY_COLUMNS else min(_ROWS_A_COLUMN * d, _MOST_GRAM_ROWS))
+
+
 def _route(request: Request, n: int, d: int, present: float) -> str:
     options = request.options
     if request.cov is None:
         worth = present**2 * n - d * (1 - present**d)
         return "shrunk" if request.may_shrink and are_few(worth, d) else "preset"
     plain = options["preset"] != "paper" and all(options[slot] is None for slot in SLOTS)
-    return "wide mean" if plain and d >= n else "preset"
+    return "wide mean" if plain and _is_wide(n, d) else "preset"
 
 
 def _algorithm(request: Request, route: str, present: float) -> Preset:
