@@ -143,31 +143,31 @@ def _remove_crowds(gram: Gram, trace: Trace) -> None:
         trace.record(Step("filter", f"removed {removed} rows that crowd together", removed), keep)
 
 
-# %% ../../nbs/fitting/gram.ipynb #b6a96bb6
+# %% ../../nbs/fitting/gram.ipynb #4cefcce2
 _MOST_COMPONENTS = 10  # a tight tenth of the rows is among these, whatever the inliers are like
 _ROWS_EACH = 12  # rows for each component, so that the narrow table is not short of rows in turn
 _FEWEST = 6  # rows; fewer say nothing about what a typical row is like
 _MOST_ROUNDS = 4  # each can uncover as many groups as there are components
 
 
-_BLUR = 0.2  # of the widest component's spread; on image features, 0.3 hid planted groups too
+_BLUR = 0.25  # of the widest component's spread; on image features, more hid planted groups too
 
 
-def _blurred(scores: Array, distances: Array) -> Array:
-    """The scores plus noise, which depends on neither a seed nor the order of the rows."""
+def _blur(scores: Array, distances: Array) -> Array:
+    """Noise for the scores, which depends on neither a seed nor the order of the rows."""
     widest = robust_spread(np.abs(scores - np.median(scores, axis=0)).T).max(initial=0)
     noise = fixed_stream().standard_normal(scores.shape)
-    return np.asarray(scores + _BLUR * widest * noise[np.argsort(np.argsort(distances))])
+    return np.asarray(_BLUR * widest * noise[np.argsort(np.argsort(distances))])
 
 
-def _narrow_table(gram: Gram, kept: Mask) -> tuple[Components, Array]:
+def _narrow_tables(gram: Gram, kept: Mask) -> tuple[Components, list[Array]]:
+    """The components, and the narrow table with the noise added and with it taken away."""
     count = int(np.clip(kept.sum() // _ROWS_EACH, 1, _MOST_COMPONENTS))
     found, distances = gram.components(kept, count, capped=True), gram.distances(kept)
-    rest = distances - (found.scores**2).sum(axis=1)
     floor = FLAT**0.5 * distances.mean() + np.finfo(float).tiny  # what rounding could leave
-    return found, np.column_stack(
-        [_blurred(found.scores, distances), np.log(np.maximum(rest, floor))]
-    )
+    rest = np.log(np.maximum(distances - (found.scores**2).sum(axis=1), floor))
+    noise = _blur(found.scores, distances)
+    return found, [np.column_stack([found.scores + sign * noise, rest]) for sign in (1, -1)]
 
 
 def _narrow_problem(problem: Problem, rows: Array, eps: float | None) -> Problem:
@@ -184,7 +184,7 @@ def _narrow_problem(problem: Problem, rows: Array, eps: float | None) -> Problem
     )
 
 
-# %% ../../nbs/fitting/gram.ipynb #3bc292ba
+# %% ../../nbs/fitting/gram.ipynb #68534628
 def filter_components(problem: Problem, gram: Gram, trace: Trace, preset: Preset) -> Outcome | None:
     """Add rounds to `trace`. Returns the preset's verdict on the last narrow table, if any."""
     verdict = None
@@ -193,10 +193,11 @@ def filter_components(problem: Problem, gram: Gram, trace: Trace, preset: Preset
         kept, m = trace.kept, int(trace.kept.sum())
         if m < _FEWEST:
             break
-        found, narrow = _narrow_table(gram, kept)
+        found, (narrow, mirrored) = _narrow_tables(gram, kept)
         left = problem.eps and max(problem.eps * gram.n - (gram.n - m), 0) / m
         verdict = preset(_narrow_problem(problem, narrow, left))
-        keep = verdict.removed_by == KEPT
+        if not (keep := verdict.removed_by == KEPT).all():
+            keep |= preset(_narrow_problem(problem, mirrored, left)).removed_by == KEPT
         if keep.all() or 2 * keep.sum() <= gram.n:
             break
         removed = int((~keep).sum())
