@@ -48,7 +48,7 @@ lowest:
 		pytest xarray dask[dataframe] nbformat playwright
 	OPENBLAS_NUM_THREADS=1 MPLBACKEND=agg .venv-lowest/bin/python -m pytest -q \
 		tests/fitting tests/results tests/tables tests/test_options.py tests/test_packaging.py \
-		tests/test_paper_preset.py tests/test_plots.py tests/test_sklearn.py tests/numerics \
+		tests/test_paper_preset.py tests/plots tests/test_sklearn.py tests/numerics \
 		tests/widgets --ignore tests/tables/test_progress.py -k 'not jupyterlab and not browser'
 
 # These guides run at full size only here. Under make test they run small, to show that they work.
