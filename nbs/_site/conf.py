@@ -20,7 +20,7 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 napoleon_use_rtype = False
-maximum_signature_line_length = 88
+napoleon_use_param = False
 add_module_names = True
 toc_object_entries_show_parents = "hide"
 

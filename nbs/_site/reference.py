@@ -87,6 +87,8 @@ def describe(path: str) -> str:
         _, *arguments = inspect.signature(thing.__call__).parameters
         return f".. autoclass:: {path}({', '.join(arguments)})\n"
     options = [":members:"]
+    if path.endswith(("GaussianFit", "Step")):  # users get these, and never build them
+        path += "()"
     if ".sklearn." in path:
         options += [":inherited-members: BaseEstimator, _MetadataRequester"]
         options += [":exclude-members: set_score_request, error_norm, fit_predict"]
@@ -96,7 +98,11 @@ def describe(path: str) -> str:
 def pages(the_map: NotebookNode) -> dict[str, str]:
     """The reference's pages, as reStructuredText. Each name is described once."""
     theorems = results(the_map)
-    notes = {notebook: f"Proved and run in :doc:`/{notebook}`." for notebook in theorems}
+    notes = {notebook: f"From :doc:`/{notebook}`." for notebook in theorems}
+    notes["results"] = (
+        "These take plain arrays and trust their input. Each notebook shows its own being called. "
+        'To fit a table with them, pass ``preset="paper"`` to a function of the interface.'
+    )
     for slot in registry.SLOTS:
         listed = (f'``"{name}"`` is :py:func:`~{path}`' for name, path in entries(slot).items())
         notes[slot] = f"The entry {'; '.join(listed)}."
@@ -107,7 +113,7 @@ def pages(the_map: NotebookNode) -> dict[str, str]:
     }
     written, seen = {}, set()
     for page, (title, sections) in parts.items():
-        blocks = [f"{title}\n{'=' * len(title)}\n"]
+        blocks = [f"{title}\n{'=' * len(title)}\n\n{notes.get(page, '')}\n"]
         for heading, paths in sections.items():
             blocks.append(f"{heading}\n{'-' * len(heading)}\n\n{notes.get(heading, '')}\n")
             for path in paths:
