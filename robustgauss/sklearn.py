@@ -197,7 +197,7 @@ def _fit(model: Any, X: Any) -> None:
     model.dist_ = model.mahalanobis(X)
 
 
-# %% ../nbs/sklearn.ipynb #8f6c4658
+# %% ../nbs/sklearn.ipynb #65a138ba
 class RobustCovariance(_Fitted):
     """A robust mean and covariance, with the interface of `sklearn.covariance.MinCovDet`.
 
@@ -216,7 +216,8 @@ class RobustCovariance(_Fitted):
     Attributes
     ----------
     location_ : ndarray of shape (d,)
-    covariance_, precision_ : ndarray of shape (d, d)
+    covariance_ : ndarray of shape (d, d)
+    precision_ : ndarray of shape (d, d)
     support_ : ndarray of n bools
         The training rows that no filter removed.
     dist_ : ndarray of shape (n,)

@@ -68,9 +68,9 @@ def _original_step(step: Step, scale: Array) -> Step:
     return replace(step, directions=step.directions / scale)
 
 
-# %% ../../nbs/fitting/finish.ipynb #51b7ce26
+# %% ../../nbs/fitting/finish.ipynb #da4fadaf
 class RobustGaussWarning(UserWarning):
-    """The fit is usable, but the data are not what the model assumes."""
+    """The fit is usable, but there is something for the table's owner to decide."""
 
 
 # %% ../../nbs/fitting/finish.ipynb #5500aee3

@@ -4,7 +4,7 @@ import pytest
 from nbformat import v4
 
 from nbs._site.build import read_notebooks
-from nbs._site.contents import Chapter, contents, reading_order
+from nbs._site.contents import Chapter, contents, prose, reading_order
 from nbs._site.links import broken_links
 from nbs._site.pages import as_page
 
@@ -42,6 +42,18 @@ def test_the_real_map_has_a_reading_order_and_retired_code_is_left_out():
     story = [name for _, names in reading_order(notebooks) for name in names]
     assert {"subroutines/median", "mean/recover", "covariance/recover", "gaussian"} <= set(story)
     assert not [name for name in notebooks if "retired" in name]
+
+
+def test_each_page_of_the_story_with_a_proof_has_a_picture_and_a_folded_solution():
+    notebooks = read_notebooks()
+    story = [name for _, names in reading_order(notebooks) for name in names]
+    proofs = [name for name in story if r"\square" in prose(notebooks[name])]
+    assert len(proofs) > 15
+    for name in proofs:
+        code = [cell for cell in notebooks[name].cells if cell.cell_type == "code"]
+        assert any("image/png" in o.get("data", {}) for c in code for o in c.outputs), name
+        solutions = [cell for cell in code if "solution" in cell.metadata.get("tags", [])]
+        assert solutions and all(cell.metadata.jupyter.source_hidden for cell in solutions), name
 
 
 def test_directives_and_hidden_cells_are_left_out():
