@@ -143,7 +143,7 @@ def _suspects(z: Array, dither: Array, known_root: Array | None) -> list[_Suspec
     ]
 
 
-# %% ../../nbs/tuned/groups.ipynb #fe3286c5
+# %% ../../nbs/tuned/groups.ipynb #4e7c4fc0
 class Removal(NamedTuple):
     """A cut that was made, which of all the rows pass it, and the scores of those that it met."""
 
@@ -157,6 +157,7 @@ class Spared(NamedTuple):
 
     rows: Mask
     distance: float
+    leaves_a_gaussian: bool = False
 
 
 def _best(cuts: Cuts, among: Mask) -> list[int]:

@@ -139,8 +139,11 @@ def _overall(sieve: Sieve) -> Filter | None:
     return as_filter(sieve, p, sieve.filters[0].spectrum) if is_spread_out(p) else None
 
 
-# %% ../../nbs/tuned/medians.ipynb #689891f6
+# %% ../../nbs/tuned/medians.ipynb #57dfb86c
 MINOR = 0.15  # a filter that takes less than this share of what the strongest takes is not hedged
+
+
+_FAINT = 0.5  # of the sampling error; a smaller bias adds about a tenth to it at most
 
 
 def hedge(sieve: Sieve, examined: list[Filter], eps: float, slots: Slots) -> Gaussian:
@@ -150,7 +153,7 @@ def hedge(sieve: Sieve, examined: list[Filter], eps: float, slots: Slots) -> Gau
     leading, model = [f for f in ranked if taken[f] > MINOR * taken[ranked[0]]], sieve.model
     if sieve.known_mean:
         model = hedge_radius(sieve, model, examined[-1], eps, slots)
-    if not sieve.known_cov:
+    if not sieve.known_cov and median_bias(eps) > _FAINT * np.sqrt(sieve.parameters / sieve.n):
         for f in leading[:2]:
             own = max(eps - sum(taken[other] for other in leading if other is not f), 0)
             model = (hedge_line if f.score.is_linear else hedge_quadratic)(

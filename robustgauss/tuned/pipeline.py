@@ -72,14 +72,14 @@ def _cut(problem: Problem, pilot: int, rng: Rng) -> AnyLaw:
     return law
 
 
-# %% ../../nbs/tuned/pipeline.ipynb #43bc0e33
+# %% ../../nbs/tuned/pipeline.ipynb #88af952f
 def _settle(problem: Problem, trial: Trial, rng: Rng) -> tuple[Gaussian, list[Step]]:
     """Choose eps if it is unknown, and make the last move."""
     (sieve, examined, explained), eps, slots = trial, problem.eps, problem.slots
     n, steps = sieve.n + sieve.cut, []
     sieve.filters = [f for f in sieve.filters if f.weights().min() < 1]
     if eps is None:
-        choice = bool(sieve.filters)
+        choice = bool(sieve.filters) and not verdict.is_trifling(sieve)
         share, step = verdict.choose_eps(sieve, n, slots.tournament, rng)
         eps, steps = with_slack(share, n), [step] * choice
     problem.tick("medians and ball")
@@ -147,9 +147,9 @@ def _all_rows(
     )
 
 
-# %% ../../nbs/tuned/pipeline.ipynb #a772d5c4
+# %% ../../nbs/tuned/pipeline.ipynb #9dee6600
 def _spared_notes(problem: Problem, law: AnyLaw) -> tuple[str, ...]:
-    if law.spared is None or law.spared.distance < NEAREST:
+    if law.spared is None or (law.spared.distance < NEAREST and not law.spared.leaves_a_gaussian):
         return ()
     m, order = len(law.z), problem.working.order
     if not too_many(problem.eps, law.spared.rows.sum(), m):

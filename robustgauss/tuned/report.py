@@ -37,7 +37,7 @@ def filter_directions(f: Filter) -> Array:
     return np.vstack([p.linear, axes])[:2] if 4 * p.linear @ p.linear > p.norm**2 else axes
 
 
-# %% ../../nbs/tuned/report.ipynb #cc6e0146
+# %% ../../nbs/tuned/report.ipynb #8b631dad
 def filter_step(sieve: Sieve, f: Filter, weights: Array, removed: int) -> Step:
     """The record of a filter, which met rows of these `weights` and was the one to remove some."""
     seen = sieve.profile(f, weights)
@@ -50,7 +50,7 @@ def filter_step(sieve: Sieve, f: Filter, weights: Array, removed: int) -> Step:
         "filter",
         f"thinned {share:.1%} of the weight along {score}",
         removed,
-        f.spectrum.values if sieve.known_cov else None,
+        f.spectrum.values if sieve.known_cov and len(f.spectrum.values) else None,
         f.spectrum.threshold,
         _histogram(seen, sieve.total / max(seen.counts.sum(), 1)),
         cut,

@@ -5,19 +5,20 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tuned/rounds.ipynb #7a7a9c85
+# %% ../../nbs/tuned/rounds.ipynb #9ee595a6
 import numpy as np
 from scipy.special import betainccinv, chdtri
 
 from ..numerics.arrays import Array, Gaussian, Rng
 from ..numerics.kernels import model_distances, quantile, whitener
+from ..numerics.profiles import linear
 from ..numerics.search import unit_rows
 from ..numerics.thinning import TRACE, Core, thin, within_budget
 from ..subroutines.start import STRAY
 from ..tables.columns import MAJORITY
 from ..tables.progress import Tick
 from .loop import run_filter
-from .sieve import Fence, Filter, Sieve
+from .sieve import Fence, Filter, Sieve, Spectrum
 from .suspects import as_filter, evidence, sharper, suspects
 from .verdict import doubt
 
@@ -97,12 +98,12 @@ def _rebinned(sieve: Sieve, f: Filter) -> Filter | None:
     return as_filter(sieve, p, f.spectrum) if p.norm < COARSE else None
 
 
-# %% ../../nbs/tuned/rounds.ipynb #65cd6086
+# %% ../../nbs/tuned/rounds.ipynb #9696b570
 def add_filter(sieve: Sieve, f: Filter) -> None:
     """Fit a new filter, and refit it while its own effect on the model improves or changes it."""
     sieve.filters.append(f)
     fit_filter(sieve, f)
-    sharpening = not sieve.known_cov and f.clean is None
+    sharpening = f.clean is None and not (sieve.known_cov and f.score.is_linear)
     for _ in range(4):
         rival = _rebinned(sieve, f) or (sharper(sieve, f) if sharpening else None)
         sharpening = sharpening and rival is not None
@@ -154,7 +155,26 @@ def _ranked(sieve: Sieve, waiting: list[Filter], needed: float) -> list[Filter]:
     return [waiting[i] for i in np.argsort(-strength) if strength[i] > 0]
 
 
-# %% ../../nbs/tuned/rounds.ipynb #e101f404
+# %% ../../nbs/tuned/rounds.ipynb #524e9945
+_TAIL = 2.0  # standard deviations; no cut comes nearer
+
+
+def _clear_stump(sieve: Sieve, direction: Array) -> None:
+    f = as_filter(sieve, linear(direction).under(sieve.model)[1], Spectrum(np.empty(0), None))
+    others, f.core = sieve.weights, Core(0, 1, 1, 1)
+    sieve.filters.append(f)
+    for _ in range(2):  # the stump itself has widened the first model
+        f.seen = sieve.profile(f, others)
+        keep = np.where(np.abs(f.seen.edges[1:]) > _TAIL, thin(f.seen, f.core), 1)
+        keep = within_budget(f.seen, keep, max(sieve.budget - sieve.n + f.seen.counts.sum(), 0))
+        if not f.seen.counts @ (1 - keep) and f.keep.min() == 1:
+            sieve.filters.pop()
+            return
+        f.keep = f.seen.per_bin(keep).astype(np.float32)
+        sieve.update()
+
+
+# %% ../../nbs/tuned/rounds.ipynb #a8731934
 MOST_ROUNDS = 6
 WORTHWHILE = 0.03  # a round that adds less than this share to what is removed has found nothing
 GLANCE = 12_000  # rows of the first search
@@ -163,17 +183,29 @@ _SPENT = 0.98  # of the budget; no more filters are made
 _SURELY_SPENT = 0.75  # of the budget, on plain outliers; the rest can do little harm
 
 
+# %% ../../nbs/tuned/rounds.ipynb #7e9537aa
 class GaussianLaw:
     """The filter for Gaussian inliers. It gives up once its doubt is above `most_doubt`."""
 
     def __init__(self, sieve: Sieve, needed: float, rng: Rng, most_doubt: float = 1) -> None:
         self.sieve, self.needed, self.rng, self.most_doubt = sieve, needed, rng, most_doubt
         self.examined: list[Filter] = []
+        self.cleared = False  # whether the last search found no suspect guilty
         self._few, self._rounds = max(GLANCE, _GLANCE_PER_COLUMN * sieve.d), 0
         self._thorough, self._distances = sieve.n < 2 * self._few, fence(sieve)
 
+    def follow(self, directions: Array) -> None:
+        """Clear the stumps that cuts along these directions of the frame may have left."""
+        sieve, before = self.sieve, self.sieve.total
+        for direction in directions:
+            _clear_stump(sieve, direction)
+        self._thorough |= len(directions) > 0
+        if sieve.total != before:
+            self._distances = model_distances(sieve.rows, sieve.model)
+
     def suspects(self) -> list[Filter]:
         sieve, self._before, self._rounds = self.sieve, self.sieve.total, self._rounds + 1
+        self.cleared = False
         self._thorough |= self._rounds >= MOST_ROUNDS - 1
         m = sieve.n if sieve.untouched else min(max(sieve.n // 2, 4 * self._few), sieve.n)
         self.examined = suspects(
@@ -184,7 +216,9 @@ class GaussianLaw:
     def guilty(self, suspects: list[Filter]) -> list[Filter]:
         if self.sieve.n - self.sieve.total >= _SPENT * self.sieve.budget:
             return []
-        return _ranked(self.sieve, suspects, self.needed + 3 * SURE * (not self._thorough))
+        found = _ranked(self.sieve, suspects, self.needed + 3 * SURE * (not self._thorough))
+        self.cleared = not found and self._thorough and self.sieve.total == self._before
+        return found
 
     def remove(self, suspect: Filter) -> None:
         add_filter(self.sieve, suspect)
@@ -202,6 +236,7 @@ class GaussianLaw:
         return bool(lost @ lost > _SURELY_SPENT * sieve.budget > 0) or self._rounds == MOST_ROUNDS
 
 
+# %% ../../nbs/tuned/rounds.ipynb #b9f55f7a
 def run_rounds(sieve: Sieve, needed: float, rng: Rng, tick: Tick) -> list[Filter]:
     """Add filters until no score has the evidence `needed`. Returns the last round's suspects."""
     run_filter(law := GaussianLaw(sieve, needed, rng), tick)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tuned/suspects.ipynb #2fb48525
+# %% ../../nbs/tuned/suspects.ipynb #0a1a800b
 import numpy as np
 from scipy.linalg import eigh
 from scipy.special import expit, logit
@@ -15,6 +15,7 @@ from robustgauss.numerics.search import (
     distinct,
     extreme_axes,
     odd_directions,
+    odd_subspaces,
     skewed_direction,
 )
 
@@ -79,7 +80,7 @@ def mean_suspects(sieve: Sieve, m: int, rng: Rng) -> tuple[list[Quadratic], Spec
     return [*map(linear, directions), *filter(is_spread_out, together)], Spectrum(values, high)
 
 
-# %% ../../nbs/tuned/suspects.ipynb #0e198fbd
+# %% ../../nbs/tuned/suspects.ipynb #9350e2cc
 SHALLOW_STEPS, DEEP_STEPS = 6, 10  # of Lanczos's method; deep while little has been removed
 SHALLOW_ROWS = 30_000
 ROWS_TO_NARROW = 30  # per column; with fewer, or in a few columns, narrowing finds nothing new
@@ -99,6 +100,9 @@ def gaussian_suspects(sieve: Sieve, m: int, rng: Rng) -> tuple[list[Quadratic], 
     skewed = skewed_direction(white[few], weights[few], seed.linear)
     odd = odd_directions(white, weights, hints, 4, rng, deep and d > 6 and m > ROWS_TO_NARROW * d)
     quadratics = [p for p in (top, even(np.linalg.pinv(odd, 0.1) @ odd)) if is_spread_out(p)]
+    if deep:
+        spheres = odd_subspaces(white[:SHALLOW_ROWS], weights[:SHALLOW_ROWS])
+        quadratics += [even(basis.T @ basis) for basis in spheres]
     return [*map(linear, [*odd, *distinct(skewed, 1)]), *quadratics], Spectrum(values, None)
 
 
@@ -179,7 +183,7 @@ def second_gaussian(white: Array, weights: Array, suspicion: Array) -> Quadratic
     return p
 
 
-# %% ../../nbs/tuned/suspects.ipynb #5e2e5310
+# %% ../../nbs/tuned/suspects.ipynb #0fa62c74
 CLEAN_CUT = 0.9  # a filter this sure of the rows that it thins has little to gain
 
 
@@ -195,7 +199,7 @@ def sharper(sieve: Sieve, f: Filter) -> Filter | None:
     white, seeds = whitened(sieve.rows[few], sieve.model), [1 - f.keep[f.bins[few]]]
     if f.score.is_linear and f.core is not None and f.core.scale < 1 and abs(f.core.shift) < 0.15:
         seeds.append(np.exp(-2 * f.score(sieve.rows[few]) ** 2) / 3)  # heavy tails, or a peak?
-    found = [second_gaussian(white, others[few], seed) for seed in seeds]
+    found = [second_gaussian(white, others[few], seed) for seed in seeds if not sieve.known_cov]
     found.append(
         mean_score(whitened(sieve.rows[gone], sieve.model), (others - sieve.weights)[gone])
     )

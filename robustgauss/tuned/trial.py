@@ -36,7 +36,7 @@ def bound_for(eps: float | None) -> float:
     return MOST_EPS if eps is None else eps
 
 
-# %% ../../nbs/tuned/trial.ipynb #e354e5b7
+# %% ../../nbs/tuned/trial.ipynb #2e3b9cf5
 class Left(NamedTuple):
     """The shuffled working rows after the cuts: which pass each, and those that pass all."""
 
@@ -44,6 +44,7 @@ class Left(NamedTuple):
     wild: float
     passes: Mask
     rows: Array
+    lines: Array  # the directions of the cuts, in the frame
 
 
 def _apply(problem: Problem, law: AnyLaw, rng: Rng) -> Left:
@@ -65,10 +66,11 @@ def _apply(problem: Problem, law: AnyLaw, rng: Rng) -> Left:
         white = white.compress(passed.all(axis=0), axis=0)
         left[filled : filled + len(white)] = white
         filled += len(white)
-    return Left(frame, wild, passes, left[:filled])
+    lines = [frame.chart.back @ r.cut.axes for r in law.removals if r.cut.axes.ndim == 1]
+    return Left(frame, wild, passes, left[:filled], np.array([v for v in lines if v.any()]))
 
 
-# %% ../../nbs/tuned/trial.ipynb #ea679892
+# %% ../../nbs/tuned/trial.ipynb #a71fb849
 _FEW_ROWS = 200
 _ROWS_PER_COLUMN = 5  # with fewer, whitening leaves no histogram with anything to show
 _PLAINLY_GAUSSIAN = 0.2  # a p-value; above it, two Gaussians hardly ever beat one
@@ -100,32 +102,34 @@ def _thin(problem: Problem, left: Left, eps: float | None, rng: Rng) -> Trial:
             return Trial(sieve, [], chance > _SURELY_NOT)
     most_doubt = 1 if vouched else verdict.MOST_DOUBT
 
-    def rounds() -> list[Filter]:
+    def rounds() -> GaussianLaw:
         law = GaussianLaw(sieve, margin(sieve.d, known_cov, eps is not None), rng, 1.5 * most_doubt)
         if histograms:
+            law.follow(left.lines)
             run_filter(law, problem.tick)
-        return law.examined
+        return law
 
-    examined = rounds()
+    law = rounds()
     if f := mixture_filter(sieve, share_left(bound, n, sieve.n), rng):
         sieve.filters = []
         add_filter(sieve, f)
-        examined = rounds()
+        law = rounds()
     problem.tick("testing the Gaussian")
     hidden = verdict.doubt(sieve) + share_left(eps or 0, n, sieve.total)
+    unsettled = sieve.filters + law.examined * (not law.cleared)
     explained = (
         verdict.doubt(sieve) <= most_doubt
         and (eps is not None or sieve.total > (0.98 - MOST_EPS) * n)
         and verdict.shape_pvalue(sieve, columns, hidden) > _SURELY_NOT
-        and not any(verdict.leaves_a_misfit(sieve, f, hidden) for f in [*sieve.filters, *examined])
+        and not any(verdict.leaves_a_misfit(sieve, f, hidden) for f in unsettled)
     )
     while sieve.filters and 2 * (sieve.weights >= 0.5).sum() <= n:  # never remove half of a table
         sieve.filters, explained = sieve.filters[:-1], False
         sieve.update()
-    return Trial(sieve, examined, explained)
+    return Trial(sieve, law.examined, explained)
 
 
-# %% ../../nbs/tuned/trial.ipynb #d28608c8
+# %% ../../nbs/tuned/trial.ipynb #95f34cef
 _SMALL_TABLE = 5000  # rows; in a larger one the shape tests are enough for a small removal
 
 
@@ -135,10 +139,9 @@ def _smooth_account_wins(problem: Problem, law: AnyLaw, left: Left, sieve: Sieve
     weights = np.zeros(n)
     weights[left.passes.all(axis=0)] = sieve.weights
     weights = weights[:m][law.kept]
-    thinned = sieve.filters or (weights == 0).sum() > (sieve.inside[:m] == 0).sum()
     expected = problem.eps is not None and not too_many(problem.eps, n - sieve.total, n)
-    small = n > _SMALL_TABLE and weights.mean() > 1 - verdict.LARGE_SHARE
-    if not thinned or expected or small or (sieve.known_cov and m < 4 * d * d):
+    harmless = (n > _SMALL_TABLE or verdict.is_trifling(sieve)) and not verdict.is_large(weights)
+    if expected or harmless or (sieve.known_cov and m < 4 * d * d):
         return False
     z = blurred(law.z[law.kept], problem.working.units, rng)
     return not verdict.beats_smooth_accounts(left.frame.place(z)[0], z, weights, problem.known_mean)
@@ -147,11 +150,8 @@ def _smooth_account_wins(problem: Problem, law: AnyLaw, left: Left, sieve: Sieve
 def try_gaussian(problem: Problem, law: AnyLaw, rng: Rng) -> tuple[AnyLaw, Left, Trial | None]:
     """The cuts that stand, the rows that they leave, and the trial, unless it was dropped."""
     eps, mode, bold = problem.eps, problem.inliers, law
-    if (
-        mode != "gaussian"
-        and problem.working.units.mostly_tied.any()
-        and np.ptp(law.z[law.kept], axis=0)[problem.working.units.mostly_tied].any()
-    ):
+    flags = law.z[:, problem.working.units.mostly_tied][law.kept]
+    if mode != "gaussian" and np.ptp(flags, axis=0).any():
         return law, _apply(problem, law, rng), None
     if mode != "any" and law.spared:
         run_filter(bold := law.with_free_valleys(), problem.tick)
@@ -162,5 +162,7 @@ def try_gaussian(problem: Problem, law: AnyLaw, rng: Rng) -> tuple[AnyLaw, Left,
         if eps and spent and not trial.explained:
             trial = _thin(problem, left, None, rng)
         if not trial.explained or _smooth_account_wins(problem, law, left, trial.sieve, rng):
+            if law.spared and trial.explained:
+                law.spared = law.spared._replace(leaves_a_gaussian=True)
             return law, left if bold is law else _apply(problem, law, rng), None
     return bold, left, trial

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tuned/verdict.ipynb #4abcd80d
+# %% ../../nbs/tuned/verdict.ipynb #e6433069
 import numpy as np
 from scipy.special import betainc, chdtr, chdtrc, gammaln, ndtr
 
@@ -13,7 +13,7 @@ from ..numerics.arrays import Array, Gaussian, Rng, moments
 from ..numerics.kernels import squared_norms, whitened
 from ..results.steps import Step
 from ..subroutines.slots import Tournament
-from .mixture import FURTHEST, refine
+from .mixture import FURTHEST, component, held_out, refine
 from .sieve import Filter, Sieve, floored
 
 # %% ../../nbs/tuned/verdict.ipynb #be76dd03
@@ -29,16 +29,14 @@ def _misfit(shares: Array, weights: Array, hidden: float) -> Array:
     return np.asarray(np.maximum([3, 5, 7, 9] @ means**2 - _SLIGHT - (hidden / 2) ** 2, 0))
 
 
-# %% ../../nbs/tuned/verdict.ipynb #dcef6470
-_SHAPE_CELLS = (
-    100_000  # rows times columns; the misfit is then known to well within what we forgive
-)
+# %% ../../nbs/tuned/verdict.ipynb #d34acdd7
+_SHAPE_ROWS = 3000  # a misfit is then known to well within what we forgive
 
 
 def shape_pvalue(sieve: Sieve, columns: Array, hidden: float = 0) -> float:
     """The chance that Gaussian rows fit as badly. `rows @ columns` are the table's columns."""
     n, d, (mean, cov) = sieve.total, sieve.d, sieve.model
-    few = slice(0, max(_SHAPE_CELLS // d, 2000))
+    few = slice(0, _SHAPE_ROWS)
     white, weights = whitened(sieve.rows[few], sieve.model), sieve.weights[few]
     spread = np.sqrt(np.maximum(((cov @ columns) * columns).sum(axis=0), 0))
     along = (sieve.rows[few] - mean) @ (columns[:, spread > 0] / spread[spread > 0])
@@ -63,8 +61,16 @@ def leaves_a_misfit(sieve: Sieve, f: Filter, hidden: float) -> bool:
     return bool(np.sqrt(sieve.total * misfit) > np.sqrt(f.freedom) + 3)
 
 
-# %% ../../nbs/tuned/verdict.ipynb #3b3ebe2d
+# %% ../../nbs/tuned/verdict.ipynb #90f04e60
 MOST_DOUBT = 0.15  # no attack on a sixth of the rows can cause more
+
+
+_TRIFLE = 0.2  # of the rows that the cuts took
+
+
+def is_trifling(sieve: Sieve) -> bool:
+    """Whether the filters have done no more than tidy up after the cuts."""
+    return bool(not sieve.filters or sieve.inside.sum() - sieve.total <= _TRIFLE * sieve.cut)
 
 
 def doubt(sieve: Sieve) -> float:
@@ -125,22 +131,48 @@ def _bent_gain(rows: Array) -> float:
     return float(of_skew + of_tails + len(rows) / 2 * (before - after))
 
 
-# %% ../../nbs/tuned/verdict.ipynb #08a2694d
-LARGE_SHARE = 0.15  # wrongly thinning less than this costs about as much as missing an attack
+# %% ../../nbs/tuned/verdict.ipynb #47a6905d
 _CLEARLY = 3.0  # in log-likelihood: odds of 20 to 1
+_FAR = 1.6  # times the kept rows' 95% distance; natural subgroups mostly lie nearer
+_SHARP = 0.1  # doubt as a share of the removal; a slice of a skewed law has 0.15 or more
+_ROWS_PER_PARAMETER = 20
+_MANY_ROWS = 2000  # from here on, the test of shape can be trusted alone
+
+
+_LARGE = 0.15  # an attack on a tenth of the rows, and the inliers that thinning takes with it
+
+
+def is_large(weights: Array) -> bool:
+    """Whether the share removed is large, by more than a standard error."""
+    return bool(1 - weights.mean() > _LARGE + np.sqrt(_LARGE / len(weights)))
+
+
+def _stands_apart(white: Array, weights: Array) -> bool:
+    (n, d), kept = white.shape, weights >= 0.5
+    mean, cov = moments(white[kept])
+    distances = np.sqrt(squared_norms(Gaussian(mean, floored(cov)).whiten(white)))
+    far = distances > _FAR * np.quantile(distances[kept], 0.95)
+    sharp = weights @ (1 - weights) < _SHARP * (1 - weights).sum()
+    enough = n > min(_ROWS_PER_PARAMETER * d * (d + 3) / 2 if sharp else n, _MANY_ROWS)
+    return enough or not is_large(np.where(far, 1, weights))
 
 
 def beats_smooth_accounts(white: Array, columns: Array, weights: Array, known_mean: bool) -> bool:
     """Whether to believe a removal that leaves these `weights`, of rows given in both forms."""
-    white = np.clip(white.astype(float), -FURTHEST, FURTHEST)
+    white, (n, d) = np.clip(white.astype(float), -FURTHEST, FURTHEST), white.shape
     planted = refine(white, 1 - weights[None], 0.5, known_mean, _EM_STEPS - 1)[1]
+    # That gain is over a held-out Gaussian, which far rows hurt more than its parameters explain.
+    own = -n / 2 * np.linalg.slogdet(2 * np.pi * np.e * floored(moments(white).cov))[1]
+    held = held_out(white, component(white, np.ones((1, n)), np.zeros(d), 0)).sum()
+    usual = d * (d + 3) / 2 * n / max(n - d - 2, 1)
+    planted -= max(own - usual - held, 0)
     smooth = max(_student_gain(white), _bent_gain(columns))
-    if weights.mean() > 1 - LARGE_SHARE:
-        return smooth < max(planted, 0) + _CLEARLY
-    return planted > max(smooth, 0) + _CLEARLY
+    if not is_large(weights):
+        return smooth < max(planted, _CLEARLY)
+    return planted > max(smooth, 0) + _CLEARLY and _stands_apart(white, weights)
 
 
-# %% ../../nbs/tuned/verdict.ipynb #ece38700
+# %% ../../nbs/tuned/verdict.ipynb #939a10f4
 MOST_CANDIDATES = 4
 TOURNAMENT_ROWS = 10_000  # enough to rank models that differ by a hundredth
 
@@ -149,6 +181,7 @@ def choose_eps(sieve: Sieve, n: int, tournament: Tournament, rng: Rng) -> tuple[
     """Keep as many of the first filters as the tournament likes. Returns the share removed."""
     filters = sieve.filters
     counts = np.unique(np.linspace(0, len(filters), MOST_CANDIDATES).round().astype(int))
+    counts = counts[-1:] if is_trifling(sieve) else counts
     candidates, shares = [], []
     for count in counts:
         sieve.filters = filters[:count]

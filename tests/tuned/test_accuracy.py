@@ -22,6 +22,8 @@ def quietly(recover, *arguments, **options):
         return recover(*arguments, **options)
 
 
+pytestmark = pytest.mark.filterwarnings("ignore:The fit removed .* more than a fifth")
+
 HARD = {
     "a peak that passes for heavy tails": (
         0.3,
