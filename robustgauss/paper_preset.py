@@ -12,10 +12,10 @@ from .fitting.explained import is_explained
 from .fitting.problem import Outcome, Problem
 from .gaussian import fit_paper, highest_eps
 from .numerics.arrays import Gaussian
+from .numerics.pulse import pulsed_product, pulsing
 from .results.steps import KEPT, unwhitened
 from .subroutines.spectral_start import NoGaussianFits
 from .tables.progress import Tick
-from .tables.pulse import pulsed_product, pulsing
 from .tables.table import name_columns
 from .tables.working import span_chart
 

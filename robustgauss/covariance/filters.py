@@ -10,9 +10,9 @@ import numpy as np
 
 from ..mean.filter import cut_scores, filter_by_distance, inflated_directions
 from ..numerics.arrays import Array, Rng
+from ..numerics.pulse import pulse
 from ..results.steps import Step, Verdict
 from ..subroutines.spectral_start import sampling_edge, top_quadratics
-from ..tables.pulse import pulse
 from ..theory.polynomials import fourth_harmonic
 from ..theory.tails import Survival
 

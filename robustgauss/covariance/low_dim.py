@@ -14,8 +14,8 @@ from scipy.spatial import ConvexHull
 from ..mean.low_dim import sphere_net
 from ..numerics.arrays import Array
 from ..numerics.convex import solve
+from ..numerics.pulse import pulse
 from ..numerics.quadratics import ROOT_2, even
-from ..tables.pulse import pulse
 from ..theory.polynomials import unflatten
 from .chi_squared import CLIP, learn_mean_chi_squared
 

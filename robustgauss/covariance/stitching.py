@@ -14,11 +14,11 @@ import numpy as np
 from ..mean.recover import filter_to_mean
 from ..numerics.arrays import Array, Gaussian, Mask, Rng
 from ..numerics.convex import solve
+from ..numerics.pulse import pulse
 from ..registry import register
 from ..results.steps import Trace
 from ..subroutines.slots import Slots
 from ..subroutines.tournament import eps_grid, unknown_eps
-from ..tables.pulse import pulse
 
 # %% ../../nbs/covariance/stitching.ipynb #24a04a19
 LearnMean: TypeAlias = Callable[[Array, float | None], Array]

@@ -38,7 +38,7 @@ def _telling_columns(problem: Problem, apart: Mask, rest: Mask) -> str:
     return name_columns(problem.sample.names, telling[size[telling] >= size.max() / 2])
 
 
-# %% ../../nbs/fitting/advice.ipynb #adabd27d
+# %% ../../nbs/fitting/advice.ipynb #4f0df201
 _MANY = 0.2  # of the rows; with eps unknown, a larger group may as well be part of the population
 _OVERSHOOT = 1.2  # a filter takes some inliers with the planted rows
 
@@ -54,10 +54,13 @@ def _eps_for(share: float) -> str:
     return f"eps={min(ceil(100 * share) / 100, 0.49):g}"
 
 
-def removal_notes(problem: Problem, kept: Mask) -> tuple[str, ...]:
-    """A warning if many rows went. `kept` is over all the rows of the sample."""
+def removal_notes(problem: Problem, kept: Mask, share: float = 1) -> tuple[str, ...]:
+    """A warning if many rows went. `kept` is over all the rows of the sample.
+
+    A given eps bounds the `share` of the weight removed, which can be less than that of the rows.
+    """
     n, removed = int(problem.finite.sum()), int((problem.finite & ~kept).sum())
-    if not too_many(problem.eps, removed, n):
+    if not too_many(problem.eps, removed if problem.eps is None else min(removed, share * n), n):
         return ()
     limit = "a fifth" if problem.eps is None else f"eps = {problem.eps:g} allows"
     kept = kept[problem.working.positions]

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import chdtr, chdtri, gammainccinv, ndtr, ndtri
 
 from ..numerics.arrays import Array, Gaussian
+from ..numerics.pulse import pulse
 from ..subroutines.spectral_start import odd_axes
-from ..tables.pulse import pulse
 
 # %% ../../nbs/fitting/explained.ipynb #71d37fcb
 _LEVELS = np.concatenate([[0], ndtr(np.linspace(-3.5, 3.5, 29)), [1]])  # quantiles that bound cells

@@ -11,10 +11,10 @@ from functools import lru_cache
 import numpy as np
 
 from ..numerics.arrays import Array
+from ..numerics.pulse import pulse
 from ..subroutines.ball import widen
 from ..subroutines.median import slab
 from ..subroutines.slots import Ball, Median
-from ..tables.pulse import pulse
 
 
 # %% ../../nbs/mean/low_dim.ipynb #6f4b63da

@@ -11,10 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..numerics.arrays import Array, Rng
+from ..numerics.pulse import pulse
 from ..results.steps import Step, Trace, Verdict
 from ..subroutines.slots import Slots
 from ..subroutines.spectral_start import NoGaussianFits
-from ..tables.pulse import pulse
 from .filter import filter_mean_many_eig
 from .low_dim import learn_mean_low_d
 

@@ -5,22 +5,26 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/numerics/kernels.ipynb #17b8271e
+# %% ../../nbs/numerics/kernels.ipynb #2737ee09
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from .arrays import Array, Gaussian, matrix_power
+from .pulse import pulse
 from .quadratics import ROOT_2, Quadratic
 
-# %% ../../nbs/numerics/kernels.ipynb #12d67cf9
+# %% ../../nbs/numerics/kernels.ipynb #b948cf56
 BLOCK_ROWS = 4096  # enough for BLAS to reach full speed, few enough to stay in cache
 
 
 def blocks(n: int, size: int = BLOCK_ROWS) -> Iterator[slice]:
-    """Consecutive slices that cover n rows."""
-    return (slice(start, min(start + size, n)) for start in range(0, n, size))
+    """Consecutive slices that cover n rows. Each after the first moves the progress bar."""
+    for start in range(0, n, size):
+        if start:
+            pulse()
+        yield slice(start, min(start + size, n))
 
 
 # %% ../../nbs/numerics/kernels.ipynb #cc627f0d

@@ -12,9 +12,9 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from scipy.special import ndtr
 
 from ..numerics.arrays import Array, Gaussian, Mask, Rng, matrix_power, moments
+from ..numerics.pulse import pulse, pulsed_product
 from ..numerics.quadratics import ROOT_2, Quadratic, even, law
 from ..registry import register
-from ..tables.pulse import pulse, pulsed_product
 from ..theory.bias import median_bias
 from ..theory.polynomials import flatten, fourth_moments, unflatten
 from ..theory.tails import Survival, tail_cut

@@ -11,8 +11,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..numerics.arrays import Array, Gaussian, Rng
+from ..numerics.pulse import pulse
 from ..registry import register
-from ..tables.pulse import pulse
 from .slots import Tournament
 
 

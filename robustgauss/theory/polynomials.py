@@ -17,8 +17,8 @@ import math
 import numpy as np
 
 from ..numerics.arrays import Array
+from ..numerics.pulse import pulse
 from ..numerics.quadratics import ROOT_2, Quadratic, even
-from ..tables.pulse import pulse
 
 
 # %% ../../nbs/theory/polynomials.ipynb #44417243

@@ -14,10 +14,11 @@ from scipy.special import betainc, gammaln
 from ..numerics.arrays import Array, Index, Mask
 from ..numerics.kernels import quantile
 
-# %% ../../nbs/tuned/cuts.ipynb #bd1718f2
+# %% ../../nbs/tuned/cuts.ipynb #c4faa47e
 _STEPS = 8  # thresholds to each doubling of the distance
 _OCTAVES = 14  # doublings; what lies further out shares the last threshold
 _LEAST_UNIT = 1e-7  # of a whitened score; anything narrower is rounding error
+_OFF_LATTICE = 1.001  # so that no value of a rounded column falls exactly on a threshold
 
 
 class _Tails(NamedTuple):
@@ -53,7 +54,8 @@ def _sums_beyond(u: Array) -> Array:
 def _tails(scores: Array, blur: Array) -> _Tails:
     n, median = scores.shape[1], quantile(scores, 0.5)
     u = scores - median[:, None]
-    unit = np.maximum(quantile(np.abs(u), 0.5), np.maximum(blur / 2, _LEAST_UNIT))
+    unit = np.maximum(blur / 2, _LEAST_UNIT * (1 + np.abs(median)))
+    unit = _OFF_LATTICE * np.maximum(quantile(np.abs(u), 0.5), unit)
     count, first, second = _sums_beyond(u / unit[:, None])
     total, squares = (first[0] - first[1])[:, :1, None], (second[0] + second[1])[:, :1, None]
     beyond, net = _sides(*count), _sides(count[0], -count[1])

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tuned/pipeline.ipynb #330c4391
+# %% ../../nbs/tuned/pipeline.ipynb #cc507471
 from dataclasses import replace
 from functools import partial
 from itertools import compress
@@ -27,6 +27,7 @@ from ..fitting.advice import removal_notes, spared_note, too_many
 from ..fitting.problem import Outcome, Problem
 from ..numerics.arrays import Array, Gaussian, Index, Mask, Rng, matrix_power
 from ..numerics.kernels import squared_norms
+from ..numerics.pulse import pulsing
 from ..results.steps import KEPT, Step, unwhitened
 from ..tables.columns import FLAT
 from ..tables.sample import row_blocks
@@ -40,7 +41,7 @@ from .report import cut_step, estimate_step, filter_steps
 from .sieve import Sieve
 from .trial import Left, Trial, bound_for, share_left, try_gaussian, with_slack
 
-# %% ../../nbs/tuned/pipeline.ipynb #c5534884
+# %% ../../nbs/tuned/pipeline.ipynb #e6cc94ba
 _USUAL_EPS = 0.1  # the cuts' allowance while eps is unknown
 _PILOT = 4000  # a group of one row in 500 has eight members here
 _PILOT_PER_COLUMN = 20  # if that is more
@@ -63,7 +64,6 @@ def _start(problem: Problem, z: Array, rng: Rng) -> Cut:
 
 def _cut(problem: Problem, pilot: int, rng: Rng) -> AnyLaw:
     (rows, _, order, units), eps = problem.working, problem.eps
-    problem.tick("start")
     z = units.standardise(rows[order[:pilot]])
     allowance = with_slack(_USUAL_EPS if eps is None else eps, len(z))
     law = AnyLaw(z, units.dither, _start(problem, z, rng), problem.cov, allowance)
@@ -147,7 +147,7 @@ def _all_rows(
     )
 
 
-# %% ../../nbs/tuned/pipeline.ipynb #9dee6600
+# %% ../../nbs/tuned/pipeline.ipynb #c4c9d1dd
 def _spared_notes(problem: Problem, law: AnyLaw) -> tuple[str, ...]:
     if law.spared is None or (law.spared.distance < NEAREST and not law.spared.leaves_a_gaussian):
         return ()
@@ -196,11 +196,11 @@ def _fit_once(problem: Problem, pilot: int) -> tuple[Outcome, bool]:
         steps=steps,
         explained=trial.explained if trial else not left.rows.size,
         inliers="gaussian" if sieve or problem.inliers == "gaussian" else "any",
-        notes=removal_notes(problem, removed_by == KEPT) + _spared_notes(problem, law),
+        notes=removal_notes(problem, removed_by == KEPT, 1 - share) + _spared_notes(problem, law),
     ), fair
 
 
-# %% ../../nbs/tuned/pipeline.ipynb #c9a07edd
+# %% ../../nbs/tuned/pipeline.ipynb #da85b1fc
 _UNFAIR = (
     "Two draws of the rows both disagree with the table as a whole, so the fit may rest on the "
     "wrong rows. Check whether the table is one population, or has a few enormous values."
@@ -217,8 +217,7 @@ def _redrawn(problem: Problem, seed: int) -> Problem:
     )
 
 
-def fit_tuned(problem: Problem) -> Outcome:
-    """The tuned preset."""
+def _fit_and_check(problem: Problem) -> Outcome:
     (n, d), old = problem.working.rows.shape, problem.working.units
     near_half = int(
         4 / (0.5 - bound_for(problem.eps)) ** 2
@@ -239,3 +238,9 @@ def fit_tuned(problem: Problem) -> Outcome:
         notes=outcome.notes + (_UNFAIR,) * (not fair),
         working=problem.working._replace(units=old),
     )
+
+
+def fit_tuned(problem: Problem) -> Outcome:
+    """The tuned preset."""
+    with pulsing(problem.tick, "start") as tick:
+        return _fit_and_check(problem._replace(tick=tick))

@@ -129,7 +129,7 @@ def _thin(problem: Problem, left: Left, eps: float | None, rng: Rng) -> Trial:
     return Trial(sieve, law.examined, explained)
 
 
-# %% ../../nbs/tuned/trial.ipynb #95f34cef
+# %% ../../nbs/tuned/trial.ipynb #e93c0c7d
 _SMALL_TABLE = 5000  # rows; in a larger one the shape tests are enough for a small removal
 
 
@@ -161,8 +161,12 @@ def try_gaussian(problem: Problem, law: AnyLaw, rng: Rng) -> tuple[AnyLaw, Left,
         spent = trial.sieve.n - trial.sieve.total > 0.9 * trial.sieve.budget
         if eps and spent and not trial.explained:
             trial = _thin(problem, left, None, rng)
-        if not trial.explained or _smooth_account_wins(problem, law, left, trial.sieve, rng):
-            if law.spared and trial.explained:
-                law.spared = law.spared._replace(leaves_a_gaussian=True)
+        # The thinning must stand alone, and then so must the cuts that were let off their price.
+        believed = trial.explained and not _smooth_account_wins(
+            problem, bold, left, trial.sieve, rng
+        )
+        if believed and law.spared and _smooth_account_wins(problem, law, left, trial.sieve, rng):
+            believed, law.spared = False, law.spared._replace(leaves_a_gaussian=True)
+        if not believed:
             return law, left if bold is law else _apply(problem, law, rng), None
     return bold, left, trial

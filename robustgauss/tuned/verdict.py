@@ -131,7 +131,7 @@ def _bent_gain(rows: Array) -> float:
     return float(of_skew + of_tails + len(rows) / 2 * (before - after))
 
 
-# %% ../../nbs/tuned/verdict.ipynb #47a6905d
+# %% ../../nbs/tuned/verdict.ipynb #ec66a22c
 _CLEARLY = 3.0  # in log-likelihood: odds of 20 to 1
 _FAR = 1.6  # times the kept rows' 95% distance; natural subgroups mostly lie nearer
 _SHARP = 0.1  # doubt as a share of the removal; a slice of a skewed law has 0.15 or more
@@ -157,18 +157,21 @@ def _stands_apart(white: Array, weights: Array) -> bool:
     return enough or not is_large(np.where(far, 1, weights))
 
 
+def _flattery(rows: Array) -> float:
+    """How much more than its parameters explain one Gaussian loses by holding far rows out."""
+    n, d = rows.shape
+    own = -n / 2 * np.linalg.slogdet(2 * np.pi * np.e * floored(moments(rows).cov))[1]
+    held = held_out(rows, component(rows, np.ones((1, n)), np.zeros(d), 0)).sum()
+    return float(max(own - held - d * (d + 3) / 2 * n / max(n - d - 2, 1), 0))
+
+
 def beats_smooth_accounts(white: Array, columns: Array, weights: Array, known_mean: bool) -> bool:
     """Whether to believe a removal that leaves these `weights`, of rows given in both forms."""
-    white, (n, d) = np.clip(white.astype(float), -FURTHEST, FURTHEST), white.shape
+    white = np.clip(white.astype(float), -FURTHEST, FURTHEST)
     planted = refine(white, 1 - weights[None], 0.5, known_mean, _EM_STEPS - 1)[1]
-    # That gain is over a held-out Gaussian, which far rows hurt more than its parameters explain.
-    own = -n / 2 * np.linalg.slogdet(2 * np.pi * np.e * floored(moments(white).cov))[1]
-    held = held_out(white, component(white, np.ones((1, n)), np.zeros(d), 0)).sum()
-    usual = d * (d + 3) / 2 * n / max(n - d - 2, 1)
-    planted -= max(own - usual - held, 0)
     smooth = max(_student_gain(white), _bent_gain(columns))
     if not is_large(weights):
-        return smooth < max(planted, _CLEARLY)
+        return bool(smooth < max(planted - _flattery(white), _CLEARLY))
     return planted > max(smooth, 0) + _CLEARLY and _stands_apart(white, weights)
 
 
