@@ -150,9 +150,9 @@ def qualifying_cuts(scores: Array, blur: Array, freedom: Array, floor: Array, mo
     return Cuts(*(part[good] for part in (score, low, high, count, allowed, distance, valley)))  # type: ignore[arg-type]
 
 
-# %% ../../nbs/tuned/cuts.ipynb #9b127015
+# %% ../../nbs/tuned/cuts.ipynb #92ba9fb7
 NEAREST = 3.5  # standard deviations; a Gaussian has 2 rows in 10,000 beyond
-_DOUBLING = 0.15  # natural subgroups of public tables mostly lie nearer than this price asks
+_DOUBLING = 0.125  # natural subgroups of public tables mostly lie nearer than this price asks
 
 
 def affordable(cuts: Cuts, excess: Array) -> Mask:

@@ -129,7 +129,7 @@ def _thin(problem: Problem, left: Left, eps: float | None, rng: Rng) -> Trial:
     return Trial(sieve, law.examined, explained)
 
 
-# %% ../../nbs/tuned/trial.ipynb #e93c0c7d
+# %% ../../nbs/tuned/trial.ipynb #0d838ca5
 _SMALL_TABLE = 5000  # rows; in a larger one the shape tests are enough for a small removal
 
 
@@ -165,8 +165,12 @@ def try_gaussian(problem: Problem, law: AnyLaw, rng: Rng) -> tuple[AnyLaw, Left,
         believed = trial.explained and not _smooth_account_wins(
             problem, bold, left, trial.sieve, rng
         )
-        if believed and law.spared and _smooth_account_wins(problem, law, left, trial.sieve, rng):
-            believed, law.spared = False, law.spared._replace(leaves_a_gaussian=True)
+        if believed and law.spared:
+            carved = (
+                eps is None and len(law.z) <= _FEW_ROWS and not verdict.is_trifling(trial.sieve)
+            )
+            if carved or _smooth_account_wins(problem, law, left, trial.sieve, rng):
+                believed, law.spared = False, law.spared._replace(leaves_a_gaussian=True)
         if not believed:
             return law, left if bold is law else _apply(problem, law, rng), None
     return bold, left, trial
