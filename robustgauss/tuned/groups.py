@@ -82,7 +82,7 @@ def _top_axes(white: Array, radii: Array) -> Array:
     return np.asarray((basis @ np.linalg.eigh(along.T @ along)[1]).T)
 
 
-# %% ../../nbs/tuned/groups.ipynb #c993078a
+# %% ../../nbs/tuned/groups.ipynb #147ad716
 class Cut(NamedTuple):
     """Keeps the rows with low <= score < high. The score is (z - origin) @ axes, or its length."""
 
@@ -109,6 +109,7 @@ class _Suspect:
     blur: float  # the next three are as in `qualifying_cuts`
     freedom: int = 1
     floor: float = -np.inf
+    charge: float = 0  # the rows that its cut would take from the allowance
 
 
 def _distance(cut: Cut, scores: Array, dither: Array, floor: float = 0) -> _Suspect:
@@ -143,7 +144,7 @@ def _suspects(z: Array, dither: Array, known_root: Array | None) -> list[_Suspec
     ]
 
 
-# %% ../../nbs/tuned/groups.ipynb #4e7c4fc0
+# %% ../../nbs/tuned/groups.ipynb #7fa262e0
 class Removal(NamedTuple):
     """A cut that was made, which of all the rows pass it, and the scores of those that it met."""
 
@@ -166,16 +167,17 @@ def _best(cuts: Cuts, among: Mask) -> list[int]:
     return list(order[np.unique(cuts.score[order], return_index=True)[1]]) if len(order) else []
 
 
+_BEYOND_DOUBT = 15  # standard deviations; such rows are not charged, so typos change no other cut
 _BATCH = 2**18  # scores times rows that are counted at once, which bounds the memory
 
 
-# %% ../../nbs/tuned/groups.ipynb #7f909cec
+# %% ../../nbs/tuned/groups.ipynb #34256b44
 class AnyLaw:
     """The filter for inliers of any shape, on standardised rows z. `cov` is theirs, if known."""
 
     def __init__(self, z: Array, dither: Array, start: Cut, cov: Array | None, allowance: float):
         self.z, self.dither, self.allowance = z, dither, allowance
-        self._free_valleys = False
+        self._free_valleys, self._spent = False, 0.0
         self.spared: Spared | None = None
         self._root = None if cov is None else matrix_power(cov + np.diag(dither**2), -0.5)
         distances = start.score(z)
@@ -206,7 +208,7 @@ class AnyLaw:
         scores = scores if here.all() else scores.compress(here, axis=1)
         blur, freedom, floor = np.array([(s.blur, s.freedom, s.floor) for s in suspects]).T
         cuts = qualifying_cuts(scores, blur, freedom, floor, (n - 1) // 2 - gone)
-        paid = affordable(cuts, (gone + cuts.size) / n - self.allowance)
+        paid = affordable(cuts, (self._spent + cuts.size) / n - self.allowance)
         paid |= cuts.valley & self._free_valleys
         for i in _best(cuts, cuts.valley & ~paid):
             if self.spared is None or cuts.distance[i] > self.spared.distance:
@@ -217,6 +219,7 @@ class AnyLaw:
         for i in _best(cuts, paid):
             suspect = suspects[cuts.score[i]]
             suspect.cut = suspect.cut._replace(low=cuts.low[i], high=cuts.high[i])
+            suspect.charge = cuts.size[i] * (cuts.distance[i] < _BEYOND_DOUBT)
             found.append((cuts.allowed[i] / cuts.size[i], suspect))
         return found
 
@@ -227,7 +230,7 @@ class AnyLaw:
         # Rows that the search did not see may lie a little nearer, so cut in the middle of the gap.
         low, high = (cut.low + scores[stay].min()) / 2, (cut.high + scores[stay].max()) / 2
         self.removals.append(Removal(cut._replace(low=low, high=high), keeps, scores))
-        self.kept = self.kept & keeps
+        self.kept, self._spent = self.kept & keeps, self._spent + suspect.charge
 
     def settled(self, removals: int) -> bool:
         return not removals

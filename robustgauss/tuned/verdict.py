@@ -131,7 +131,7 @@ def _bent_gain(rows: Array) -> float:
     return float(of_skew + of_tails + len(rows) / 2 * (before - after))
 
 
-# %% ../../nbs/tuned/verdict.ipynb #ec66a22c
+# %% ../../nbs/tuned/verdict.ipynb #dabbdb30
 _CLEARLY = 3.0  # in log-likelihood: odds of 20 to 1
 _FAR = 1.6  # times the kept rows' 95% distance; natural subgroups mostly lie nearer
 _SHARP = 0.1  # doubt as a share of the removal; a slice of a skewed law has 0.15 or more
@@ -172,7 +172,8 @@ def beats_smooth_accounts(white: Array, columns: Array, weights: Array, known_me
     smooth = max(_student_gain(white), _bent_gain(columns))
     if not is_large(weights):
         return bool(smooth < max(planted - _flattery(white), _CLEARLY))
-    return planted > max(smooth, 0) + _CLEARLY and _stands_apart(white, weights)
+    unopposed = smooth < _CLEARLY and len(white) > _MANY_ROWS  # as when the rows are spikes
+    return unopposed or (planted > max(smooth, 0) + _CLEARLY and _stands_apart(white, weights))
 
 
 # %% ../../nbs/tuned/verdict.ipynb #939a10f4
