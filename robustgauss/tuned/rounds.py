@@ -22,12 +22,15 @@ from .sieve import Fence, Filter, Sieve, Spectrum
 from .suspects import as_filter, evidence, sharper, suspects
 from .verdict import doubt
 
+# %% ../../nbs/tuned/rounds.ipynb #294078e1
+_BULK = 0.75  # a shrunken covariance leaves fewer rows far out, so look beyond the majority
+_REFITS = 4  # a fence or a filter moves the model, and settles within this many fits
 
-# %% ../../nbs/tuned/rounds.ipynb #31e7e11b
+
 def _fence_cut(sieve: Sieve, distances: Array) -> float:
     """The squared distance that a clean sample would pass, widened if most rows lie further out."""
     n, d = sieve.total, sieve.d
-    bulk = MAJORITY if sieve.known_cov else 0.75  # a shrunken covariance leaves fewer rows far out
+    bulk = MAJORITY if sieve.known_cov else _BULK
     tails = np.array([STRAY / n, 1 - bulk])
     if sieve.known_cov:
         cut, usual = chdtri(d, tails)
@@ -55,10 +58,10 @@ def put_up_fence(sieve: Sieve, model: Gaussian, distances: Array, cut: float) ->
     return removed
 
 
-# %% ../../nbs/tuned/rounds.ipynb #921d4a65
+# %% ../../nbs/tuned/rounds.ipynb #937f891e
 def fence(sieve: Sieve) -> Array:
     """Remove rows that are too far to be inliers. Returns squared distances under the new model."""
-    for _ in range(4):
+    for _ in range(_REFITS):
         distances = model_distances(sieve.rows, sieve.model)
         if not put_up_fence(sieve, sieve.model, distances, _fence_cut(sieve, distances)):
             return distances
@@ -98,18 +101,21 @@ def _rebinned(sieve: Sieve, f: Filter) -> Filter | None:
     return as_filter(sieve, p, f.spectrum) if p.norm < COARSE else None
 
 
-# %% ../../nbs/tuned/rounds.ipynb #9696b570
+# %% ../../nbs/tuned/rounds.ipynb #0215fcde
+_SETTLED = 0.02  # standard deviations between the model and the largest Gaussian that fits
+
+
 def add_filter(sieve: Sieve, f: Filter) -> None:
     """Fit a new filter, and refit it while its own effect on the model improves or changes it."""
     sieve.filters.append(f)
     fit_filter(sieve, f)
     sharpening = f.clean is None and not (sieve.known_cov and f.score.is_linear)
-    for _ in range(4):
+    for _ in range(_REFITS):
         rival = _rebinned(sieve, f) or (sharper(sieve, f) if sharpening else None)
         sharpening = sharpening and rival is not None
         if rival is not None:
             sieve.filters[-1] = f = rival
-        elif f.score.is_linear or (f.core is not None and abs(f.core.shift) < 0.02):
+        elif f.score.is_linear or (f.core is not None and abs(f.core.shift) < _SETTLED):
             break
         fit_filter(sieve, f)
 
@@ -125,7 +131,8 @@ def margin(d: int, known_cov: bool, eps_given: bool) -> float:
     return _MARGIN - eps_given * (not known_cov) * min(d * (d + 3) / 2 / _MANY_PARAMETERS, 1)
 
 
-# %% ../../nbs/tuned/rounds.ipynb #eee52f45
+# %% ../../nbs/tuned/rounds.ipynb #2e232bee
+_DOMINATED = 0.6  # the share of a cell that is excess, from which thinning it costs few inliers
 SURE = 5.0  # evidence beyond the margin that overfitting cannot explain
 
 
@@ -133,7 +140,7 @@ def _is_sharp(sieve: Sieve, f: Filter) -> bool:
     """Whether a fifth of the excess over the model lies in cells that it dominates."""
     seen = sieve.profile(f, sieve.weights)
     lost = 1 - thin(seen, Core(0, 1, 1, 1))
-    return bool(seen.counts @ (lost * (lost > 0.6)) > seen.counts @ lost / 5)
+    return bool(seen.counts @ (lost * (lost > _DOMINATED)) > seen.counts @ lost / 5)
 
 
 def _ranked(sieve: Sieve, waiting: list[Filter], needed: float) -> list[Filter]:
@@ -183,7 +190,7 @@ _SPENT = 0.98  # of the budget; no more filters are made
 _SURELY_SPENT = 0.75  # of the budget, on plain outliers; the rest can do little harm
 
 
-# %% ../../nbs/tuned/rounds.ipynb #7e9537aa
+# %% ../../nbs/tuned/rounds.ipynb #ef33883a
 class GaussianLaw:
     """The filter for Gaussian inliers. It gives up once its doubt is above `most_doubt`."""
 
@@ -199,7 +206,7 @@ class GaussianLaw:
         sieve, before = self.sieve, self.sieve.total
         for direction in directions:
             _clear_stump(sieve, direction)
-        self._thorough |= len(directions) > 0
+        self._thorough |= not sieve.untouched
         if sieve.total != before:
             self._distances = model_distances(sieve.rows, sieve.model)
 

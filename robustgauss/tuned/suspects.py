@@ -106,17 +106,22 @@ def gaussian_suspects(sieve: Sieve, m: int, rng: Rng) -> tuple[list[Quadratic], 
     return [*map(linear, [*odd, *distinct(skewed, 1)]), *quadratics], Spectrum(values, None)
 
 
-# %% ../../nbs/tuned/suspects.ipynb #b6b58d63
+# %% ../../nbs/tuned/suspects.ipynb #e6e51dcb
+_CONVERGED = 350  # rows per column, from which the top quadratic has found the worst noise
+_LINE_LUCK = 1.25  # a searched line finds this many times sqrt(d) in clean rows
+_RADIUS_LUCK = 1.8  # and the distance this much, with no search at all
+
+
 def _quadratic_freedom(sieve: Sieve, rank: int) -> float:
     """The square of the surprise that a quadratic of this rank can find in clean rows."""
     count = sieve.d * (rank + 3) / 2
     if sieve.known_cov:
         return float(4 * count)
-    converged = min(sieve.n / (350 * sieve.d), 1)
+    converged = min(sieve.n / (_CONVERGED * sieve.d), 1)
     return float((np.sqrt(count) + converged * max(np.sqrt(count) / 3 - 4.5, 0)) ** 2)
 
 
-# %% ../../nbs/tuned/suspects.ipynb #889864f2
+# %% ../../nbs/tuned/suspects.ipynb #a90a950f
 def as_filter(sieve: Sieve, p: Quadratic, spectrum: Spectrum) -> Filter:
     """An unfitted filter on a polynomial of the whitened rows that a search has found."""
     score, d = as_score(p, sieve.model), sieve.d
@@ -125,19 +130,19 @@ def as_filter(sieve: Sieve, p: Quadratic, spectrum: Spectrum) -> Filter:
         stretch = max(float(a @ sieve.spread @ a) / 4, 1) ** 0.5
         score = Score(score.offset / stretch, linear(a / stretch))
     if score.is_linear:
-        freedom = d * (1.25 + d / sieve.n) ** 2
+        freedom = d * (_LINE_LUCK + d / sieve.n) ** 2
     else:
         freedom = _quadratic_freedom(sieve, int(np.linalg.matrix_rank(p.matrix, hermitian=True)))
     proven = score.is_linear and sieve.known_cov and sieve.total <= AMPLE * d
     return Filter(score, score.bins(sieve.rows), freedom, spectrum, proven)
 
 
-# %% ../../nbs/tuned/suspects.ipynb #e921a450
+# %% ../../nbs/tuned/suspects.ipynb #3640bbae
 def suspects(sieve: Sieve, distances: Array, m: int, rng: Rng) -> list[Filter]:
     """Candidate filters from a search of the first m rows. The last is on all `distances`."""
     found, spectrum = (mean_suspects if sieve.known_cov else gaussian_suspects)(sieve, m, rng)
     n, d = sieve.n, sieve.d
-    freedom = (1.8 + 1.2 * min(d, n) / n**0.5) ** 2  # no search, but the model fits these very rows
+    freedom = (_RADIUS_LUCK + 1.2 * min(d, n) / n**0.5) ** 2  # the model fits these very rows
     bins = bins_of((distances - d) / (2 * d) ** 0.5)
     radius = Filter(as_score(even(np.eye(d)), sieve.model), bins, freedom, spectrum)
     return [*(as_filter(sieve, p, spectrum) for p in found), radius]

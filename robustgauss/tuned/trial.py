@@ -22,13 +22,15 @@ from .mixture import mixture_filter
 from .rounds import GaussianLaw, add_filter, margin
 from .sieve import Filter, Frame, Sieve, blurred, frame_of
 
-# %% ../../nbs/tuned/trial.ipynb #169a8969
+# %% ../../nbs/tuned/trial.ipynb #3335b958
+_OVERSHOOT = 1.1  # thinning takes about one inlier with ten planted rows
+_SHARE_NOISE = 0.3  # over sqrt(n): the standard error of a share of a tenth
 MOST_EPS = 0.45  # the bound assumed while eps is unknown
 
 
 def with_slack(eps: float, n: int) -> float:
     """A little more than eps, since a filter also takes some inliers, and a draw has its noise."""
-    return min(1.1 * eps + 0.3 / n**0.5, 0.49) if eps else 0.0
+    return min(_OVERSHOOT * eps + _SHARE_NOISE / n**0.5, 0.49) if eps else 0.0
 
 
 def bound_for(eps: float | None) -> float:
@@ -70,7 +72,9 @@ def _apply(problem: Problem, law: AnyLaw, rng: Rng) -> Left:
     return Left(frame, wild, passes, left[:filled], np.array([v for v in lines if v.any()]))
 
 
-# %% ../../nbs/tuned/trial.ipynb #a71fb849
+# %% ../../nbs/tuned/trial.ipynb #639d96bc
+_PATIENCE = 1.5  # times the doubt allowed, while later rounds may still lower it
+_MOST_REMOVED = MOST_EPS + 0.02  # a trial that takes more has only been stopped by its budget
 _FEW_ROWS = 200
 _ROWS_PER_COLUMN = 5  # with fewer, whitening leaves no histogram with anything to show
 _PLAINLY_GAUSSIAN = 0.2  # a p-value; above it, two Gaussians hardly ever beat one
@@ -103,7 +107,9 @@ def _thin(problem: Problem, left: Left, eps: float | None, rng: Rng) -> Trial:
     most_doubt = 1 if vouched else verdict.MOST_DOUBT
 
     def rounds() -> GaussianLaw:
-        law = GaussianLaw(sieve, margin(sieve.d, known_cov, eps is not None), rng, 1.5 * most_doubt)
+        law = GaussianLaw(
+            sieve, margin(sieve.d, known_cov, eps is not None), rng, _PATIENCE * most_doubt
+        )
         if histograms:
             law.follow(left.lines)
             run_filter(law, problem.tick)
@@ -119,7 +125,7 @@ def _thin(problem: Problem, left: Left, eps: float | None, rng: Rng) -> Trial:
     unsettled = sieve.filters + law.examined * (not law.cleared)
     explained = (
         verdict.doubt(sieve) <= most_doubt
-        and (eps is not None or sieve.total > (0.98 - MOST_EPS) * n)
+        and (eps is not None or sieve.total > (1 - _MOST_REMOVED) * n)
         and verdict.shape_pvalue(sieve, columns, hidden) > _SURELY_NOT
         and not any(verdict.leaves_a_misfit(sieve, f, hidden) for f in unsettled)
     )
@@ -129,7 +135,8 @@ def _thin(problem: Problem, left: Left, eps: float | None, rng: Rng) -> Trial:
     return Trial(sieve, law.examined, explained)
 
 
-# %% ../../nbs/tuned/trial.ipynb #0d838ca5
+# %% ../../nbs/tuned/trial.ipynb #6710a999
+_RAN_OUT = 0.9  # of the budget
 _SMALL_TABLE = 5000  # rows; in a larger one the shape tests are enough for a small removal
 
 
@@ -158,7 +165,7 @@ def try_gaussian(problem: Problem, law: AnyLaw, rng: Rng) -> tuple[AnyLaw, Left,
     left = _apply(problem, bold, rng)
     trial = _thin(problem, left, eps, rng) if left.rows.shape[1] else None
     if trial and mode == "auto":
-        spent = trial.sieve.n - trial.sieve.total > 0.9 * trial.sieve.budget
+        spent = trial.sieve.n - trial.sieve.total > _RAN_OUT * trial.sieve.budget
         if eps and spent and not trial.explained:
             trial = _thin(problem, left, None, rng)
         # The thinning must stand alone, and then so must the cuts that were let off their price.
