@@ -80,7 +80,7 @@ def mean_suspects(sieve: Sieve, m: int, rng: Rng) -> tuple[list[Quadratic], Spec
     return [*map(linear, directions), *filter(is_spread_out, together)], Spectrum(values, high)
 
 
-# %% ../../nbs/tuned/suspects.ipynb #9350e2cc
+# %% ../../nbs/tuned/suspects.ipynb #06ec78e0
 SHALLOW_STEPS, DEEP_STEPS = 6, 10  # of Lanczos's method; deep while little has been removed
 SHALLOW_ROWS = 30_000
 ROWS_TO_NARROW = 30  # per column; with fewer, or in a few columns, narrowing finds nothing new
@@ -100,13 +100,15 @@ def gaussian_suspects(sieve: Sieve, m: int, rng: Rng) -> tuple[list[Quadratic], 
     skewed = skewed_direction(white[few], weights[few], seed.linear)
     odd = odd_directions(white, weights, hints, 4, rng, deep and d > 6 and m > ROWS_TO_NARROW * d)
     quadratics = [p for p in (top, even(np.linalg.pinv(odd, 0.1) @ odd)) if is_spread_out(p)]
-    if deep:
+    if deep and m > AMPLE * d:
         spheres = odd_subspaces(white[:SHALLOW_ROWS], weights[:SHALLOW_ROWS])
         quadratics += [even(basis.T @ basis) for basis in spheres]
     return [*map(linear, [*odd, *distinct(skewed, 1)]), *quadratics], Spectrum(values, None)
 
 
-# %% ../../nbs/tuned/suspects.ipynb #e6e51dcb
+# %% ../../nbs/tuned/suspects.ipynb #15cf2287
+_SPHERE_RANK = 4
+_SPHERE_LUCK = 1.5  # as for a line, below, but the climb has more ways to be lucky
 _CONVERGED = 350  # rows per column, from which the top quadratic has found the worst noise
 _LINE_LUCK = 1.25  # a searched line finds this many times sqrt(d) in clean rows
 _RADIUS_LUCK = 1.8  # and the distance this much, with no search at all
@@ -117,6 +119,8 @@ def _quadratic_freedom(sieve: Sieve, rank: int) -> float:
     count = sieve.d * (rank + 3) / 2
     if sieve.known_cov:
         return float(4 * count)
+    if rank <= _SPHERE_RANK:  # the climb over subspaces tunes this many numbers
+        count = max(count, _SPHERE_LUCK**2 * rank * (sieve.d - rank))
     converged = min(sieve.n / (_CONVERGED * sieve.d), 1)
     return float((np.sqrt(count) + converged * max(np.sqrt(count) / 3 - 4.5, 0)) ** 2)
 

@@ -5,18 +5,17 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tuned/trial.ipynb #dc120428
+# %% ../../nbs/tuned/trial.ipynb #c9791dc7
 from typing import NamedTuple
 
 import numpy as np
 
-from ..fitting.advice import too_many
 from ..fitting.problem import Problem
 from ..numerics.arrays import Array, Mask, Rng
 from ..tables.sample import row_blocks
 from . import verdict
 from .cuts import FALSE_ALARM
-from .groups import AnyLaw
+from .groups import AnyLaw, Removal
 from .loop import run_filter
 from .mixture import mixture_filter
 from .rounds import GaussianLaw, add_filter, margin
@@ -38,7 +37,7 @@ def bound_for(eps: float | None) -> float:
     return MOST_EPS if eps is None else eps
 
 
-# %% ../../nbs/tuned/trial.ipynb #2e3b9cf5
+# %% ../../nbs/tuned/trial.ipynb #4fdb7718
 class Left(NamedTuple):
     """The shuffled working rows after the cuts: which pass each, and those that pass all."""
 
@@ -46,7 +45,19 @@ class Left(NamedTuple):
     wild: float
     passes: Mask
     rows: Array
-    lines: Array  # the directions of the cuts, in the frame
+    lines: Array  # the directions of the near cuts, in the frame
+
+
+_CLEAR = 5  # standard deviations; a group that comes no nearer has no members among the inliers
+
+
+def _leaves_a_stump(removal: Removal) -> bool:
+    """Whether a cut along a line took rows so near that their fellows must lie inside it."""
+    cut, _, scores = removal
+    if cut.axes.ndim == 2:
+        return False
+    stay = cut.keeps(scores)
+    return bool((np.abs(scores[~stay] - scores[stay].mean()) < _CLEAR * scores[stay].std()).any())
 
 
 def _apply(problem: Problem, law: AnyLaw, rng: Rng) -> Left:
@@ -68,11 +79,11 @@ def _apply(problem: Problem, law: AnyLaw, rng: Rng) -> Left:
         white = white.compress(passed.all(axis=0), axis=0)
         left[filled : filled + len(white)] = white
         filled += len(white)
-    lines = [frame.chart.back @ r.cut.axes for r in law.removals if r.cut.axes.ndim == 1]
+    lines = [frame.chart.back @ r.cut.axes for r in law.removals if _leaves_a_stump(r)]
     return Left(frame, wild, passes, left[:filled], np.array([v for v in lines if v.any()]))
 
 
-# %% ../../nbs/tuned/trial.ipynb #639d96bc
+# %% ../../nbs/tuned/trial.ipynb #1bcbef46
 _PATIENCE = 1.5  # times the doubt allowed, while later rounds may still lower it
 _MOST_REMOVED = MOST_EPS + 0.02  # a trial that takes more has only been stopped by its budget
 _FEW_ROWS = 200
@@ -123,9 +134,10 @@ def _thin(problem: Problem, left: Left, eps: float | None, rng: Rng) -> Trial:
     problem.tick("testing the Gaussian")
     hidden = verdict.doubt(sieve) + share_left(eps or 0, n, sieve.total)
     unsettled = sieve.filters + law.examined * (not law.cleared)
+    majority = max((1 - _MOST_REMOVED) * n, n / 2 + n**0.5)  # by two standard errors
     explained = (
         verdict.doubt(sieve) <= most_doubt
-        and (eps is not None or sieve.total > (1 - _MOST_REMOVED) * n)
+        and (eps is not None or sieve.total > majority)
         and verdict.shape_pvalue(sieve, columns, hidden) > _SURELY_NOT
         and not any(verdict.leaves_a_misfit(sieve, f, hidden) for f in unsettled)
     )
@@ -135,7 +147,7 @@ def _thin(problem: Problem, left: Left, eps: float | None, rng: Rng) -> Trial:
     return Trial(sieve, law.examined, explained)
 
 
-# %% ../../nbs/tuned/trial.ipynb #6710a999
+# %% ../../nbs/tuned/trial.ipynb #924b5748
 _RAN_OUT = 0.9  # of the budget
 _SMALL_TABLE = 5000  # rows; in a larger one the shape tests are enough for a small removal
 
@@ -146,7 +158,7 @@ def _smooth_account_wins(problem: Problem, law: AnyLaw, left: Left, sieve: Sieve
     weights = np.zeros(n)
     weights[left.passes.all(axis=0)] = sieve.weights
     weights = weights[:m][law.kept]
-    expected = problem.eps is not None and not too_many(problem.eps, n - sieve.total, n)
+    expected = n - sieve.total <= with_slack(problem.eps or 0, n) * n + 1
     harmless = (n > _SMALL_TABLE or verdict.is_trifling(sieve)) and not verdict.is_large(weights)
     if expected or harmless or (sieve.known_cov and m < 4 * d * d):
         return False
@@ -172,12 +184,8 @@ def try_gaussian(problem: Problem, law: AnyLaw, rng: Rng) -> tuple[AnyLaw, Left,
         believed = trial.explained and not _smooth_account_wins(
             problem, bold, left, trial.sieve, rng
         )
-        if believed and law.spared:
-            carved = (
-                eps is None and len(law.z) <= _FEW_ROWS and not verdict.is_trifling(trial.sieve)
-            )
-            if carved or _smooth_account_wins(problem, law, left, trial.sieve, rng):
-                believed, law.spared = False, law.spared._replace(leaves_a_gaussian=True)
+        if believed and law.spared and _smooth_account_wins(problem, law, left, trial.sieve, rng):
+            believed, law.spared = False, law.spared._replace(leaves_a_gaussian=True)
         if not believed:
             return law, left if bold is law else _apply(problem, law, rng), None
     return bold, left, trial

@@ -61,16 +61,19 @@ def leaves_a_misfit(sieve: Sieve, f: Filter, hidden: float) -> bool:
     return bool(np.sqrt(sieve.total * misfit) > np.sqrt(f.freedom) + 3)
 
 
-# %% ../../nbs/tuned/verdict.ipynb #90f04e60
+# %% ../../nbs/tuned/verdict.ipynb #87b8047f
 MOST_DOUBT = 0.15  # no attack on a sixth of the rows can cause more
 
 
-_TRIFLE = 0.2  # of the rows that the cuts took
+_TRIFLE = 0.2  # of the rows that the cuts took, or of a fifth of the table if that is less
 
 
 def is_trifling(sieve: Sieve) -> bool:
     """Whether the filters have done no more than tidy up after the cuts."""
-    return bool(not sieve.filters or sieve.inside.sum() - sieve.total <= _TRIFLE * sieve.cut)
+    return bool(
+        not sieve.filters
+        or sieve.inside.sum() - sieve.total <= _TRIFLE * min(sieve.cut, sieve.n / 5)
+    )
 
 
 def doubt(sieve: Sieve) -> float:
@@ -131,7 +134,7 @@ def _bent_gain(rows: Array) -> float:
     return float(of_skew + of_tails + len(rows) / 2 * (before - after))
 
 
-# %% ../../nbs/tuned/verdict.ipynb #dabbdb30
+# %% ../../nbs/tuned/verdict.ipynb #343dc78b
 _CLEARLY = 3.0  # in log-likelihood: odds of 20 to 1
 _FAR = 1.6  # times the kept rows' 95% distance; natural subgroups mostly lie nearer
 _SHARP = 0.1  # doubt as a share of the removal; a slice of a skewed law has 0.15 or more
@@ -147,13 +150,16 @@ def is_large(weights: Array) -> bool:
     return bool(1 - weights.mean() > _LARGE + np.sqrt(_LARGE / len(weights)))
 
 
+def _is_sharp(weights: Array) -> bool:
+    return bool(weights @ (1 - weights) < _SHARP * (1 - weights).sum())
+
+
 def _stands_apart(white: Array, weights: Array) -> bool:
     (n, d), kept = white.shape, weights >= 0.5
     mean, cov = moments(white[kept])
     distances = np.sqrt(squared_norms(Gaussian(mean, floored(cov)).whiten(white)))
     far = distances > _FAR * np.quantile(distances[kept], 0.95)
-    sharp = weights @ (1 - weights) < _SHARP * (1 - weights).sum()
-    enough = n > min(_ROWS_PER_PARAMETER * d * (d + 3) / 2 if sharp else n, _MANY_ROWS)
+    enough = n > min(_ROWS_PER_PARAMETER * d * (d + 3) / 2 if _is_sharp(weights) else n, _MANY_ROWS)
     return enough or not is_large(np.where(far, 1, weights))
 
 
@@ -172,7 +178,7 @@ def beats_smooth_accounts(white: Array, columns: Array, weights: Array, known_me
     smooth = max(_student_gain(white), _bent_gain(columns))
     if not is_large(weights):
         return bool(smooth < max(planted - _flattery(white), _CLEARLY))
-    unopposed = smooth < _CLEARLY and len(white) > _MANY_ROWS  # as when the rows are spikes
+    unopposed = smooth < _CLEARLY and len(white) > _MANY_ROWS and _is_sharp(weights)  # spikes
     return unopposed or (planted > max(smooth, 0) + _CLEARLY and _stands_apart(white, weights))
 
 
