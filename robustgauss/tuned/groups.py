@@ -17,7 +17,7 @@ from ..numerics.arrays import Array, Mask, matrix_power
 from ..numerics.kernels import blocks, squared_norms
 from ..numerics.search import unit_rows
 from ..tables.columns import FLAT, WILD
-from .cuts import FALSE_ALARM, Cuts, affordable, qualifying_cuts
+from .cuts import FALSE_ALARM, NEAREST, Cuts, affordable, qualifying_cuts
 
 # %% ../../nbs/tuned/groups.ipynb #c67f72eb
 _SEED_ROWS = 24  # evenly spaced by distance; they meet a group of a tenth 9 times in 10
@@ -167,7 +167,9 @@ def _best(cuts: Cuts, among: Mask) -> list[int]:
     return list(order[np.unique(cuts.score[order], return_index=True)[1]]) if len(order) else []
 
 
-_BEYOND_DOUBT = 15  # standard deviations; such rows are not charged, so typos change no other cut
+_BEYOND_DOUBT = 15  # standard deviations; natural subgroups of public tables seldom lie so far out
+_TYPOS = 0.05  # the share of the rows that may be beyond doubt and cost nothing
+_OVERSPENT = 0.1  # past the allowance; after that, near cuts only peel one layer after another
 _BATCH = 2**18  # scores times rows that are counted at once, which bounds the memory
 
 
@@ -177,7 +179,7 @@ class AnyLaw:
 
     def __init__(self, z: Array, dither: Array, start: Cut, cov: Array | None, allowance: float):
         self.z, self.dither, self.allowance = z, dither, allowance
-        self._free_valleys, self._spent = False, 0.0
+        self._free_valleys, self._only_far, self._spent = False, False, 0.0
         self.spared: Spared | None = None
         self._root = None if cov is None else matrix_power(cov + np.diag(dither**2), -0.5)
         distances = start.score(z)
@@ -193,38 +195,59 @@ class AnyLaw:
         return other
 
     def suspects(self) -> list[_Suspect]:
-        self._scored, self.spared = self.kept, None
+        self._scored, self.spared, self._only_far = self.kept, None, False
         extra, self._from_start = self._from_start, []
         return [*_suspects(self.z[self.kept], self.dither, self._root), *extra]
 
-    def guilty(self, suspects: list[_Suspect]) -> list[_Suspect]:
-        batches = blocks(len(suspects), max(_BATCH // len(self.z), 1))
-        found = [pair for batch in batches for pair in self._judge(suspects[batch])]
-        return [suspect for _, suspect in sorted(found, key=lambda pair: pair[0])]
+    def _scores(self, suspect: _Suspect) -> Array:
+        return suspect.scores.compress(self.kept[self._scored])
 
-    def _judge(self, suspects: list[_Suspect]) -> list[tuple[float, _Suspect]]:
-        n, here = len(self.z), self.kept[self._scored]
-        gone, scores = n - int(here.sum()), np.array([s.scores for s in suspects])
-        scores = scores if here.all() else scores.compress(here, axis=1)
-        blur, freedom, floor = np.array([(s.blur, s.freedom, s.floor) for s in suspects]).T
-        cuts = qualifying_cuts(scores, blur, freedom, floor, (n - 1) // 2 - gone)
-        paid = affordable(cuts, (self._spent + cuts.size) / n - self.allowance)
-        paid |= cuts.valley & self._free_valleys
-        for i in _best(cuts, cuts.valley & ~paid):
-            if self.spared is None or cuts.distance[i] > self.spared.distance:
-                rows, along = self.kept.copy(), scores[cuts.score[i]]
-                rows[self.kept] = (along < cuts.low[i]) | (along >= cuts.high[i])
-                self.spared = Spared(rows, float(cuts.distance[i]))
-        found = []
-        for i in _best(cuts, paid):
+    def _cuts(self, suspects: list[_Suspect], batch: slice) -> Cuts:
+        scores = np.array([self._scores(s) for s in suspects[batch]])
+        blur, freedom, floor = np.array([(s.blur, s.freedom, s.floor) for s in suspects[batch]]).T
+        cuts = qualifying_cuts(scores, blur, freedom, floor, self.kept.sum() - len(self.z) // 2 - 1)
+        return cuts._replace(score=cuts.score + batch.start)
+
+    def _paid(self, cuts: Cuts) -> Mask:
+        n = len(self.z)
+        spent = max(self._spent, n - self.kept.sum() - _TYPOS * n)
+        paid = affordable(cuts, (spent + cuts.size) / n - self.allowance)
+        if self._spent / n > self.allowance + _OVERSPENT:
+            paid &= cuts.distance >= _BEYOND_DOUBT
+        return paid | (cuts.valley & self._free_valleys)
+
+    def _spare(self, suspects: list[_Suspect], cuts: Cuts, among: Mask) -> None:
+        pull = among * cuts.size * cuts.distance
+        if pull.max(initial=0) > (
+            self.spared.rows.sum() * self.spared.distance if self.spared else 0
+        ):
+            i, rows = pull.argmax(), self.kept.copy()
+            scores = self._scores(suspects[cuts.score[i]])
+            rows[self.kept] = (scores < cuts.low[i]) | (scores >= cuts.high[i])
+            self.spared = Spared(rows, float(cuts.distance[i]))
+
+    def guilty(self, suspects: list[_Suspect]) -> list[_Suspect]:
+        if not suspects:
+            return []
+        batches = blocks(len(suspects), max(_BATCH // len(self.z), 1))
+        cuts = Cuts(
+            *map(np.concatenate, zip(*(self._cuts(suspects, b) for b in batches), strict=True))
+        )
+        paid, far = self._paid(cuts), cuts.distance >= _BEYOND_DOUBT
+        self._spare(suspects, cuts, ~paid & (cuts.valley | (cuts.distance >= NEAREST)))
+        self._only_far |= bool((paid & far).any())
+        best = _best(cuts, paid & far if self._only_far else paid)
+        for i in best:
             suspect = suspects[cuts.score[i]]
             suspect.cut = suspect.cut._replace(low=cuts.low[i], high=cuts.high[i])
-            suspect.charge = cuts.size[i] * (cuts.distance[i] < _BEYOND_DOUBT)
-            found.append((cuts.allowed[i] / cuts.size[i], suspect))
-        return found
+            suspect.charge = 0 if far[i] else cuts.size[i]
+        return [
+            suspects[cuts.score[i]]
+            for i in sorted(best, key=lambda i: cuts.allowed[i] / cuts.size[i])
+        ]
 
     def remove(self, suspect: _Suspect) -> None:
-        cut, scores = suspect.cut, suspect.scores[self.kept[self._scored]]
+        cut, scores = suspect.cut, self._scores(suspect)
         keeps = np.ones(len(self.z), dtype=bool)
         keeps[self.kept] = stay = cut.keeps(scores)
         # Rows that the search did not see may lie a little nearer, so cut in the middle of the gap.

@@ -104,7 +104,7 @@ def near_rows(sieve: Sieve, count: int) -> Array:
     return np.asarray(np.clip(white, -FURTHEST, FURTHEST))
 
 
-def _guesses(white: Array, eps: float, rng: Rng) -> Array:
+def first_guesses(white: Array, eps: float, rng: Rng) -> Array:
     """The rows that are furthest, nearest, or most extreme along an odd direction."""
     (n, d), radii = white.shape, squared_norms(white)
     along = odd_directions(white, np.ones(n), np.empty((0, d)), 3, rng) @ white.T
@@ -140,7 +140,7 @@ def mixture_filter(sieve: Sieve, eps: float, rng: Rng) -> Filter | None:
     if sieve.known_cov or not (eps and 2 * parameters + 4 <= n <= FEW_ROWS):
         return None
     rows = near_rows(sieve, n)
-    planted = refine(rows, _guesses(rows, eps, rng), eps, sieve.known_mean, 6)[0]
+    planted = refine(rows, first_guesses(rows, eps, rng), eps, sieve.known_mean, 6)[0]
     planted, gain = refine(rows, planted[None], eps, sieve.known_mean, 12)
     if gain < 4 + parameters * np.log(n) / 10 or not 0.5 < planted.sum() < n / 2:
         return None

@@ -13,7 +13,8 @@ from ..numerics.arrays import Array, Gaussian, Rng, moments
 from ..numerics.kernels import squared_norms, whitened
 from ..results.steps import Step
 from ..subroutines.slots import Tournament
-from .mixture import FURTHEST, component, held_out, refine
+from ..tables.working import fixed_stream
+from .mixture import FURTHEST, first_guesses, refine
 from .sieve import Filter, Sieve, floored
 
 # %% ../../nbs/tuned/verdict.ipynb #be76dd03
@@ -136,13 +137,13 @@ def _bent_gain(rows: Array) -> float:
 
 # %% ../../nbs/tuned/verdict.ipynb #343dc78b
 _CLEARLY = 3.0  # in log-likelihood: odds of 20 to 1
-_FAR = 1.6  # times the kept rows' 95% distance; natural subgroups mostly lie nearer
-_SHARP = 0.1  # doubt as a share of the removal; a slice of a skewed law has 0.15 or more
-_ROWS_PER_PARAMETER = 20
-_MANY_ROWS = 2000  # from here on, the test of shape can be trusted alone
-
-
 _LARGE = 0.15  # an attack on a tenth of the rows, and the inliers that thinning takes with it
+_DOUBLING = 0.06  # natural subgroups of public tables mostly win by less than this asks
+_LUCK = 0.3  # for each parameter: about what a search for two Gaussians gains on one by chance
+_SHARP = 0.1  # doubt as a share of the removal; a slice of a skewed law has 0.15 or more
+_MANY_ROWS = 2000  # from here on, the test of shape can be trusted alone
+_AGAIN, _LUCK_AGAIN = 5.0, 0.4  # as _CLEARLY and _LUCK, for a search that starts from many guesses
+_AGAIN_ROWS = 1000  # enough to see a split, and the time stays bounded
 
 
 def is_large(weights: Array) -> bool:
@@ -150,36 +151,28 @@ def is_large(weights: Array) -> bool:
     return bool(1 - weights.mean() > _LARGE + np.sqrt(_LARGE / len(weights)))
 
 
-def _is_sharp(weights: Array) -> bool:
-    return bool(weights @ (1 - weights) < _SHARP * (1 - weights).sum())
-
-
-def _stands_apart(white: Array, weights: Array) -> bool:
-    (n, d), kept = white.shape, weights >= 0.5
-    mean, cov = moments(white[kept])
-    distances = np.sqrt(squared_norms(Gaussian(mean, floored(cov)).whiten(white)))
-    far = distances > _FAR * np.quantile(distances[kept], 0.95)
-    enough = n > min(_ROWS_PER_PARAMETER * d * (d + 3) / 2 if _is_sharp(weights) else n, _MANY_ROWS)
-    return enough or not is_large(np.where(far, 1, weights))
-
-
-def _flattery(rows: Array) -> float:
-    """How much more than its parameters explain one Gaussian loses by holding far rows out."""
-    n, d = rows.shape
-    own = -n / 2 * np.linalg.slogdet(2 * np.pi * np.e * floored(moments(rows).cov))[1]
-    held = held_out(rows, component(rows, np.ones((1, n)), np.zeros(d), 0)).sum()
-    return float(max(own - held - d * (d + 3) / 2 * n / max(n - d - 2, 1), 0))
+def _splits_again(columns: Array, weights: Array) -> bool:
+    """Whether any account beats one Gaussian on the rows that are kept."""
+    rows = columns[weights > fixed_stream().random(len(weights))][:_AGAIN_ROWS]
+    (mean, cov), d = moments(rows), rows.shape[1]
+    white = Gaussian(mean, floored(cov)).whiten(rows)
+    two = refine(white, first_guesses(white, 0.45, fixed_stream()), 0.5, False, _EM_STEPS + 1)[1]
+    gains = two - _LUCK_AGAIN * d * (d + 3) / 2, _bent_gain(rows), _student_gain(white)
+    return max(gains) > _AGAIN
 
 
 def beats_smooth_accounts(white: Array, columns: Array, weights: Array, known_mean: bool) -> bool:
     """Whether to believe a removal that leaves these `weights`, of rows given in both forms."""
-    white = np.clip(white.astype(float), -FURTHEST, FURTHEST)
+    white, (n, d) = np.clip(white.astype(float), -FURTHEST, FURTHEST), white.shape
+    smooth, large = max(_student_gain(white), _bent_gain(columns)), is_large(weights)
+    sharp = weights @ (1 - weights) < _SHARP * (1 - weights).sum()
+    if smooth < _CLEARLY and (not large or (n > _MANY_ROWS and sharp)):  # the latter are spikes
+        return True
     planted = refine(white, 1 - weights[None], 0.5, known_mean, _EM_STEPS - 1)[1]
-    smooth = max(_student_gain(white), _bent_gain(columns))
-    if not is_large(weights):
-        return bool(smooth < max(planted - _flattery(white), _CLEARLY))
-    unopposed = smooth < _CLEARLY and len(white) > _MANY_ROWS and _is_sharp(weights)  # spikes
-    return unopposed or (planted > max(smooth, 0) + _CLEARLY and _stands_apart(white, weights))
+    needed = _CLEARLY * 2 ** ((1 - weights.mean() - _LARGE) / _DOUBLING)
+    if planted - _LUCK * d * (d + 3) / 2 - smooth < needed:
+        return False
+    return not large or n > _MANY_ROWS or bool(sharp and not _splits_again(columns, weights))
 
 
 # %% ../../nbs/tuned/verdict.ipynb #939a10f4
