@@ -72,12 +72,11 @@ def removal_notes(problem: Problem, kept: Mask, share: float = 1) -> tuple[str, 
     )
 
 
-def spared_note(problem: Problem, group: Mask, rest: Mask, share: float) -> str:
-    """A warning that a `group` of working rows stays. Removing it takes `share` of all rows."""
+def spared_note(problem: Problem, group: Mask, rest: Mask, share: float, eps: float) -> str:
+    """A warning that a `group` of working rows, a `share` of all, stays unless `eps` is given."""
     n = int(problem.finite.sum())
-    count = round(n * group.sum() / (group | rest).sum())
     return (
-        f"About {count:,} of {n:,} rows stand apart from the rest, most of all in "
-        f"{_telling_columns(problem, group, rest)}. So many may be a group of their own, and the "
-        f"fit keeps them. If they are planted, pass {_eps_for(share)} to remove them."
+        f"About {round(n * share):,} of {n:,} rows stand apart from the rest, most of all in "
+        f"{_telling_columns(problem, group, rest)}. They may be a group of their own, so the "
+        f"fit keeps them. If they are planted, pass {_eps_for(eps)} to remove them."
     )

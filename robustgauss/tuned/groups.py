@@ -158,6 +158,7 @@ class Spared(NamedTuple):
 
     rows: Mask
     distance: float
+    fellows: int  # rows beyond the same gap that earlier cuts took
     leaves_a_gaussian: bool = False
 
 
@@ -165,6 +166,11 @@ def _best(cuts: Cuts, among: Mask) -> list[int]:
     """For each score that has one, the cut with the most rows beyond the law."""
     order = np.flatnonzero(among)[np.argsort((cuts.allowed - cuts.size)[among], kind="stable")]
     return list(order[np.unique(cuts.score[order], return_index=True)[1]]) if len(order) else []
+
+
+def _pull(size: Array, distance: Array | float) -> Array:
+    """How hard a group pulls on the mean. One that is too near to report ranks below any other."""
+    return np.where(distance >= NEAREST, size * distance, size / (size + 1))
 
 
 _BEYOND_DOUBT = 15  # standard deviations; natural subgroups of public tables seldom lie so far out
@@ -217,14 +223,17 @@ class AnyLaw:
         return paid | (cuts.valley & self._free_valleys)
 
     def _spare(self, suspects: list[_Suspect], cuts: Cuts, among: Mask) -> None:
-        pull = among * cuts.size * cuts.distance
-        if pull.max(initial=0) > (
-            self.spared.rows.sum() * self.spared.distance if self.spared else 0
+        pulls = np.where(among, _pull(cuts.size, cuts.distance), 0)
+        if pulls.max(initial=0) > (
+            _pull(self.spared.rows.sum(), self.spared.distance) if self.spared else 0
         ):
-            i, rows = pull.argmax(), self.kept.copy()
-            scores = self._scores(suspects[cuts.score[i]])
-            rows[self.kept] = (scores < cuts.low[i]) | (scores >= cuts.high[i])
-            self.spared = Spared(rows, float(cuts.distance[i]))
+            i, rows = pulls.argmax(), self.kept.copy()
+            suspect = suspects[cuts.score[i]]
+            cut = suspect.cut._replace(low=cuts.low[i], high=cuts.high[i])
+            rows[self.kept] = ~cut.keeps(self._scores(suspect))
+            gone = self.z[self.removals[0].keeps & ~self.kept]
+            fellows = int((~cut.keeps(cut.score(gone))).sum())
+            self.spared = Spared(rows, float(cuts.distance[i]), fellows)
 
     def guilty(self, suspects: list[_Suspect]) -> list[_Suspect]:
         if not suspects:

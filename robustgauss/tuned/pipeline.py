@@ -148,15 +148,17 @@ def _all_rows(
 
 
 # %% ../../nbs/tuned/pipeline.ipynb #c4c9d1dd
-def _spared_notes(problem: Problem, law: AnyLaw) -> tuple[str, ...]:
-    if law.spared is None or (law.spared.distance < NEAREST and not law.spared.leaves_a_gaussian):
-        return ()
+def _notes(problem: Problem, law: AnyLaw, kept: Mask, share: float) -> tuple[str, ...]:
+    """Warnings that many rows went, or that many stand apart and stayed."""
+    notes, spared = removal_notes(problem, kept, 1 - share), law.spared
+    if spared is None or (spared.distance < NEAREST and not spared.leaves_a_gaussian):
+        return notes
     m, order = len(law.z), problem.working.order
-    if not too_many(problem.eps, law.spared.rows.sum(), m):
-        return ()
+    if not too_many(problem.eps, spared.rows.sum() + (0 if notes else spared.fellows), m):
+        return notes
     group, rest = np.zeros((2, len(order)), dtype=bool)
-    group[order[:m]], rest[order[:m]] = law.spared.rows, ~law.spared.rows
-    return (spared_note(problem, group, rest, (law.spared.rows | ~law.kept).mean()),)
+    group[order[:m]], rest[order[:m]] = spared.rows, law.kept & ~spared.rows
+    return (*notes, spared_note(problem, group, rest, spared.rows.mean(), 1 - rest.sum() / m))
 
 
 def _record(steps: list[Step], removed_by: Index, finite: Mask) -> tuple[list[Step], Index]:
@@ -196,7 +198,7 @@ def _fit_once(problem: Problem, pilot: int) -> tuple[Outcome, bool]:
         steps=steps,
         explained=trial.explained if trial else not left.rows.size,
         inliers="gaussian" if sieve or problem.inliers == "gaussian" else "any",
-        notes=removal_notes(problem, removed_by == KEPT, 1 - share) + _spared_notes(problem, law),
+        notes=_notes(problem, law, removed_by == KEPT, share),
     ), fair
 
 
