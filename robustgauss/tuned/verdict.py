@@ -139,7 +139,8 @@ def _bent_gain(rows: Array) -> float:
 _CLEARLY = 3.0  # in log-likelihood: odds of 20 to 1
 _LARGE = 0.15  # an attack on a tenth of the rows, and the inliers that thinning takes with it
 _DOUBLING = 0.06  # natural subgroups of public tables mostly win by less than this asks
-_LUCK = 0.3  # for each parameter: about what a search for two Gaussians gains on one by chance
+_FAR = 1.6  # times the kept rows' 95% distance; natural subgroups mostly lie nearer
+_LUCK = 0.1  # for each parameter; with less, Student's law loses rows, and with more, attacks stay
 _SHARP = 0.1  # doubt as a share of the removal; a slice of a skewed law has 0.15 or more
 _MANY_ROWS = 2000  # from here on, the test of shape can be trusted alone
 _AGAIN, _LUCK_AGAIN = 5.0, 0.4  # as _CLEARLY and _LUCK, for a search that starts from many guesses
@@ -149,6 +150,14 @@ _AGAIN_ROWS = 1000  # enough to see a split, and the time stays bounded
 def is_large(weights: Array) -> bool:
     """Whether the share removed is large, by more than a standard error."""
     return bool(1 - weights.mean() > _LARGE + np.sqrt(_LARGE / len(weights)))
+
+
+def _near_removal(white: Array, weights: Array) -> Array:
+    """The weights, with those of far rows put back to 1."""
+    kept = weights >= 0.5
+    mean, cov = moments(white[kept])
+    distances = np.sqrt(squared_norms(Gaussian(mean, floored(cov)).whiten(white)))
+    return np.where(distances > _FAR * np.quantile(distances[kept], 0.95), 1, weights)
 
 
 def _splits_again(columns: Array, weights: Array) -> bool:
@@ -169,10 +178,13 @@ def beats_smooth_accounts(white: Array, columns: Array, weights: Array, known_me
     if smooth < _CLEARLY and (not large or (n > _MANY_ROWS and sharp)):  # the latter are spikes
         return True
     planted = refine(white, 1 - weights[None], 0.5, known_mean, _EM_STEPS - 1)[1]
-    needed = _CLEARLY * 2 ** ((1 - weights.mean() - _LARGE) / _DOUBLING)
+    near = _near_removal(white, weights)
+    needed = _CLEARLY * 2 ** ((1 - near.mean() - _LARGE) / _DOUBLING)
     if planted - _LUCK * d * (d + 3) / 2 - smooth < needed:
         return False
-    return not large or n > _MANY_ROWS or bool(sharp and not _splits_again(columns, weights))
+    return (
+        not is_large(near) or n > _MANY_ROWS or bool(sharp and not _splits_again(columns, weights))
+    )
 
 
 # %% ../../nbs/tuned/verdict.ipynb #939a10f4
