@@ -10,10 +10,12 @@ import dis
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cache, wraps
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
-from types import FrameType, ModuleType
+from inspect import isfunction, signature
+from types import FrameType, FunctionType, ModuleType
 from typing import Any
 
 # %% ../nbs/released.ipynb #5c1caac4
@@ -40,17 +42,27 @@ _MOVED = {
     "subroutines.search": "numerics.search",
     "subroutines.thinning": "numerics.thinning",
     "tuned.fallback": "_retired.fallback",
-    "tuned.final_pass": "_retired.frame",
-    "tuned.frame": "tuned.sieve _retired.frame",
+    "tuned.final_pass": "tables.sums _retired.frame",
+    "tuned.frame": "tables.frame _retired.frame",
     "tuned.grid": "tuned.verdict",
     "tuned.grounds": "_retired.grounds",
     "tuned.hedge": "tuned.medians",
+    "tuned.hedge:hedge": "tuned.medians:guard",
+    "tuned.hedge:hedge_line": "tuned.medians:guard_line",
+    "tuned.hedge:hedge_mean": "tuned.medians:guard_mean",
+    "tuned.hedge:hedge_quadratic": "tuned.medians:guard_quadratic",
+    "tuned.hedge:hedge_radius": "tuned.medians:guard_radius",
     "tuned.misfit": "_retired.misfit",
+    "tuned.mixture": "numerics.mixtures tuned.two_gaussians",
     "tuned.pipeline": "tuned.trial",
-    "tuned.report": "_retired.frame",
+    "tuned.report": "tuned.record _retired.frame",
     "tuned.restitch": "tuned.medians",
-    "tuned.rounds": "_retired.frame",
-    "tuned.sharpen": "tuned.suspects",
+    "tuned.rounds": "tuned.gaussian_law _retired.frame",
+    "tuned.rounds:GLANCE": "tuned.gaussian_law:FIRST_ROWS",
+    "tuned.sharpen": "numerics.mixtures tuned.scores",
+    "tuned.sieve": "numerics.arrays tuned.weights",
+    "tuned.sieve:Sieve": "tuned.weights:WeightedRows",
+    "tuned.suspects": "numerics.quadratics tuned.scores",
     "mean.filter:Outcome": "results.steps:Verdict",
 }
 
@@ -81,6 +93,27 @@ def _homes(module: str, name: str) -> list[tuple[ModuleType, str]]:
     return [(import_module(f"robustgauss.{home}"), new or name) for home, _, new in places]
 
 
+# %% ../nbs/released.ipynb #560852a7
+_RENAMED = {"state": "sieve"}  # the parameters of `tuned/`, from the new name to the released one
+
+
+@cache
+def _with_old_parameters(function: FunctionType, module: str, name: str) -> Any:
+    now = signature(function)
+    if not module.startswith("robustgauss.tuned.") or not _RENAMED.keys() & now.parameters.keys():
+        return function
+    parameters = [p.replace(name=_RENAMED.get(p.name, p.name)) for p in now.parameters.values()]
+    new_names = {old: new for new, old in _RENAMED.items()}
+
+    @wraps(function)
+    def released(*args: Any, **options: Any) -> Any:
+        return function(*args, **{new_names.get(key, key): value for key, value in options.items()})
+
+    vars(released)["__signature__"] = now.replace(parameters=parameters)
+    released.__module__, released.__qualname__ = module, name  # so that it can be pickled
+    return released
+
+
 # %% ../nbs/released.ipynb #d06ce00c
 def look_up(module: str, name: str) -> Any:
     """What a released module had under this name. Call it from that module's `__getattr__`."""
@@ -94,7 +127,8 @@ def look_up(module: str, name: str) -> Any:
                 path = f"{home.__name__}.{new}"
                 fate = "is retired, and keeps working" if "._" in path else f"has moved to {path}"
                 warnings.warn(f"{module}.{name} {fate}.", DeprecationWarning, stacklevel=3)
-            return getattr(home, new)
+            found = getattr(home, new)
+            return _with_old_parameters(found, module, name) if isfunction(found) else found
     raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
 

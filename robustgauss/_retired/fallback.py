@@ -16,9 +16,9 @@ from ..numerics.profiles import BIN_CENTRES, Profile, deviance, linear
 from ..numerics.search import distinct, extreme_axes, unit_rows
 from ..numerics.thinning import Core, against, thin, within_budget
 from ..tables.columns import robust_spread
-from ..tuned.rounds import SURE, fence, put_up_fence
-from ..tuned.sieve import Filter, Sieve
-from ..tuned.suspects import as_filter, evidence, suspects
+from ..tuned.gaussian_law import SURE, fence, put_up_fence
+from ..tuned.scores import as_filter, evidence, suspects
+from ..tuned.weights import Filter, WeightedRows
 
 # %% ../../nbs/retired/fallback.ipynb #9b9174f4
 VALLEY_WIDTHS = (0.75, 1.5, 3.0, 6.0)  # of the cells, in robust standard deviations
@@ -50,7 +50,7 @@ def _bulk(seen: Profile) -> Core:
 
 
 # %% ../../nbs/retired/fallback.ipynb #4d792566
-def _add(sieve: Sieve, f: Filter, seen: Profile, keep: Array, budget: float) -> None:
+def _add(sieve: WeightedRows, f: Filter, seen: Profile, keep: Array, budget: float) -> None:
     keep = within_budget(seen, keep, max(budget - (sieve.n - sieve.total), 0))
     if seen.counts @ (1 - keep) > 0:
         table = seen.per_bin(keep).astype(np.float32)
@@ -58,7 +58,7 @@ def _add(sieve: Sieve, f: Filter, seen: Profile, keep: Array, budget: float) -> 
         sieve.update()
 
 
-def _lines_of(sieve: Sieve, f: Filter) -> list[Filter]:
+def _lines_of(sieve: WeightedRows, f: Filter) -> list[Filter]:
     """The filter if it is linear, or else linear filters on the directions that it leans on."""
     if f.score.is_linear:
         return [f]
@@ -67,13 +67,13 @@ def _lines_of(sieve: Sieve, f: Filter) -> list[Filter]:
     return [as_filter(sieve, linear(v), f.spectrum) for v in directions]
 
 
-def lines(sieve: Sieve) -> list[Filter]:
+def lines(sieve: WeightedRows) -> list[Filter]:
     """Linear filters on the directions that the sieve's filters look along."""
     return [line for f in sieve.filters for line in _lines_of(sieve, f)]
 
 
 # %% ../../nbs/retired/fallback.ipynb #8b6a5aac
-def remove_clusters(sieve: Sieve, budget: float) -> None:
+def remove_clusters(sieve: WeightedRows, budget: float) -> None:
     """Start again, and remove only what lies beyond a valley: along a suspect, or in distance."""
     earlier, model = lines(sieve), sieve.model
     sieve.filters, sieve.fences, sieve.inside = [], [], np.ones_like(sieve.inside)
@@ -96,7 +96,7 @@ def remove_clusters(sieve: Sieve, budget: float) -> None:
 SEPARATED = 0.25  # without a model, a cell goes only if the bulk explains at most this share of it
 
 
-def trim_tails(sieve: Sieve, filters: list[Filter]) -> None:
+def trim_tails(sieve: WeightedRows, filters: list[Filter]) -> None:
     """Spend what is left of the budget on distant rows, and on cells far above the bulk's law."""
     fence(sieve)
     for f in filters:

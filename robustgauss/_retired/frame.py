@@ -13,17 +13,19 @@ import numpy as np
 from scipy.special import chdtri, fdtri
 
 from ..fitting.problem import Problem
-from ..numerics.arrays import Array, Gaussian, Index, Mask, Rng
+from ..numerics.arrays import Array, Gaussian, Index, Mask, Rng, floored
 from ..numerics.kernels import model_distances, quantile, squared_norms
 from ..results.steps import KEPT, Step
 from ..subroutines.slots import Start
 from ..subroutines.start import STRAY, flat_moments
 from ..tables.columns import FLAT, MAJORITY, WILD
+from ..tables.frame import Frame, blurred
 from ..tables.sample import row_blocks
+from ..tables.sums import from_sums, weighted_sums
 from ..tables.working import Chart, pilot_size, span_chart
-from ..tuned.final_pass import Rules, combine, from_sums, summarise, weighted_sums
-from ..tuned.rounds import put_up_fence
-from ..tuned.sieve import Frame, Sieve, blurred, floored
+from ..tuned.final_pass import Rules, combine, summarise
+from ..tuned.gaussian_law import put_up_fence
+from ..tuned.weights import WeightedRows
 
 
 # %% ../../nbs/retired/frame.ipynb #1142ea65
@@ -126,7 +128,7 @@ def enter_frame(problem: Problem, eps: float) -> Entry:
 
 
 # %% ../../nbs/retired/frame.ipynb #fb3126d0
-def first_fence(sieve: Sieve, start: Gaussian) -> None:
+def first_fence(sieve: WeightedRows, start: Gaussian) -> None:
     """Remove the rows that are grossly far from the start, where that is tighter than the frame."""
     start = Gaussian(start.mean, floored(start.cov))
     if not np.allclose(start.cov, np.eye(sieve.d), atol=1e-3):
@@ -136,7 +138,7 @@ def first_fence(sieve: Sieve, start: Gaussian) -> None:
 
 
 # %% ../../nbs/retired/frame.ipynb #1d011250
-def _working_shares(entry: Entry, sieve: Sieve | None) -> list[Array]:
+def _working_shares(entry: Entry, sieve: WeightedRows | None) -> list[Array]:
     """`Rules.shares` for the shuffled working rows, from what the sieve has already computed."""
     shares: list[Array] = [entry.near.astype(np.float32)]
     for part in [] if sieve is None else [sieve.inside, *(f.weights() for f in sieve.filters)]:
@@ -145,7 +147,7 @@ def _working_shares(entry: Entry, sieve: Sieve | None) -> list[Array]:
     return shares
 
 
-def all_rows(problem: Problem, entry: Entry, sieve: Sieve | None) -> tuple[Gaussian, Index]:
+def all_rows(problem: Problem, entry: Entry, sieve: WeightedRows | None) -> tuple[Gaussian, Index]:
     """The float64 moments of all rows under the sieve, and the step that removed each row."""
     (rows, index, order, units), second = problem.working, problem.cov is None
     if len(rows) < problem.finite.sum():

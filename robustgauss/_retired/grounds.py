@@ -11,20 +11,21 @@ from copy import copy
 import numpy as np
 from scipy.special import ndtr
 
-from ..numerics.arrays import Array, Gaussian
+from ..numerics.arrays import Array, Gaussian, floored
 from ..numerics.kernels import gram, model_distances, squared_norms, weighted_sum
+from ..numerics.mixtures import refine
 from ..numerics.profiles import BIN_CENTRES, deviance
 from ..numerics.thinning import against, thin
-from ..tuned.mixture import FEW_ROWS, near_rows, refine
-from ..tuned.sieve import Filter, Sieve, floored
-from ..tuned.suspects import noise_edges
+from ..tuned.scores import noise_edges
+from ..tuned.two_gaussians import FEW_ROWS, near_rows
+from ..tuned.weights import Filter, WeightedRows
 from .fallback import lines, remove_clusters
 
 # %% ../../nbs/retired/grounds.ipynb #a896e3a2
 LARGE_SHARE = 0.15  # with eps unknown, removing more than this needs good grounds
 
 
-def is_heavy_tailed(sieve: Sieve, radius: Filter) -> bool:
+def is_heavy_tailed(sieve: WeightedRows, radius: Filter) -> bool:
     """Whether rows are in excess both near the centre and far from it, as in a scale mixture."""
     rest = np.ones(sieve.n)  # what linear filters leave, so that a cluster does not hide the tails
     for f in sieve.filters:
@@ -49,7 +50,7 @@ def sureness(lost: Array) -> float:
     return float(lost @ lost / max(lost.sum(), 1e-9))
 
 
-def has_long_tailed_axes(sieve: Sieve) -> bool:
+def has_long_tailed_axes(sieve: WeightedRows) -> bool:
     """Whether the removal is gentle, and takes both tails in more than one direction."""
     axes: list[Array] = [np.zeros(sieve.d)]
     for f in sieve.filters:
@@ -60,7 +61,7 @@ def has_long_tailed_axes(sieve: Sieve) -> bool:
 
 
 # %% ../../nbs/retired/grounds.ipynb #68eab79a
-def is_pointless(sieve: Sieve) -> bool:
+def is_pointless(sieve: WeightedRows) -> bool:
     """Whether only the mean is sought, and a gentle removal moves it by little more than noise."""
     lost = sieve.inside - sieve.weights
     if not sieve.known_cov or sureness(1 - sieve.weights) >= GENTLE:
@@ -73,7 +74,7 @@ def is_pointless(sieve: Sieve) -> bool:
 TAILS = np.array([1.75, 2, 2.25, 2.5, 3])  # where a tail may begin, in standard deviations
 
 
-def lacks_a_tail(sieve: Sieve) -> bool:
+def lacks_a_tail(sieve: WeightedRows) -> bool:
     """Whether, before any thinning, a tail of the model is more than half empty beyond doubt."""
     half = np.tile(ndtr(-TAILS), 2) * sieve.total / 2
     for line in lines(sieve):
@@ -110,7 +111,7 @@ DISTINCT = 0.92
 FLAT = -2.7  # a kurtosis below this says that the rows are bounded
 
 
-def _is_cut_from_one_law(sieve: Sieve, ample: bool) -> bool:
+def _is_cut_from_one_law(sieve: WeightedRows, ample: bool) -> bool:
     """Whether the removal is gradual, and what it leaves stops short of a Gaussian's tails."""
     if sureness(1 - sieve.weights) > DISTINCT:
         return False
@@ -125,7 +126,7 @@ def _is_cut_from_one_law(sieve: Sieve, ample: bool) -> bool:
 APART = 1.7  # a continuous tail, cut anywhere, lies mostly within this multiple of the cut
 
 
-def _is_set_apart(sieve: Sieve) -> bool:
+def _is_set_apart(sieve: WeightedRows) -> bool:
     """Whether most of what the sieve removes is far beyond the rest, or beyond a valley."""
     distances, kept = model_distances(sieve.rows, sieve.model), sieve.weights >= 0.5
     if 2 * (distances > APART**2 * distances[kept].max(initial=0)).sum() > sieve.n - sieve.total:
@@ -136,7 +137,7 @@ def _is_set_apart(sieve: Sieve) -> bool:
 
 
 # %% ../../nbs/retired/grounds.ipynb #3150b853
-def _leaves_a_gaussian(sieve: Sieve) -> bool:
+def _leaves_a_gaussian(sieve: WeightedRows) -> bool:
     """Whether the inliers of a mixture, started from the sieve's weights, pass Mardia's tests."""
     n = min(sieve.n, SHAPE_ROWS)
     if n < 4 * sieve.d + 4:
@@ -151,7 +152,7 @@ def _leaves_a_gaussian(sieve: Sieve) -> bool:
 
 
 # %% ../../nbs/retired/grounds.ipynb #eef85443
-def _leaves_the_covariance(sieve: Sieve) -> bool:
+def _leaves_the_covariance(sieve: WeightedRows) -> bool:
     """Whether linear filters alone have brought every eigenvalue back to about the noise."""
     largest, edge = np.linalg.eigvalsh(sieve.spread)[-1], noise_edges(sieve.total, sieve.d)[1]
     return bool(largest < edge and all(f.score.is_linear for f in sieve.filters))
@@ -162,7 +163,7 @@ ROWS_TO_TELL = 30  # per parameter; fewer cannot tell planted rows from an odd s
 ROWS_IF_SURE, FAIRLY_SURE = 100, 0.85  # per column: enough, if the removal is as sure as this
 
 
-def has_grounds(sieve: Sieve, radius: Filter) -> bool:
+def has_grounds(sieve: WeightedRows, radius: Filter) -> bool:
     """Whether what the sieve removes is better read as planted than as part of the inliers."""
     ample = sieve.n > ROWS_TO_TELL * sieve.parameters
     if is_pointless(sieve) or has_long_tailed_axes(sieve) or _is_cut_from_one_law(sieve, ample):

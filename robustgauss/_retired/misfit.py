@@ -9,12 +9,12 @@ __all__ = []
 import numpy as np
 
 from ..numerics.thinning import missing, thin
-from ..tuned.sieve import Filter, Sieve
+from ..tuned.weights import Filter, WeightedRows
 from .grounds import LARGE_SHARE, has_grounds
 
 
 # %% ../../nbs/retired/misfit.ipynb #b917cb52
-def fits_under(sieve: Sieve, f: Filter, eps: float, planted: float) -> bool:
+def fits_under(sieve: WeightedRows, f: Filter, eps: float, planted: float) -> bool:
     """Whether a Gaussian accounts for a share near 1 - eps of the unthinned rows along a score.
 
     Holes count only where they go deeper than the share believed `planted` allows.
@@ -29,7 +29,7 @@ def fits_under(sieve: Sieve, f: Filter, eps: float, planted: float) -> bool:
 
 
 # %% ../../nbs/retired/misfit.ipynb #ea004274
-def is_starved(sieve: Sieve, f: Filter) -> bool:
+def is_starved(sieve: WeightedRows, f: Filter) -> bool:
     """Whether the budget ran out while the filter still had many plain outliers to remove."""
     assert f.seen is not None and f.core is not None
     spared = f.keep[f.seen.first :][: len(f.seen.counts)] * (thin(f.seen, f.core) < 0.1)
@@ -37,7 +37,7 @@ def is_starved(sieve: Sieve, f: Filter) -> bool:
 
 
 # %% ../../nbs/retired/misfit.ipynb #5a71e128
-def is_explained(sieve: Sieve, radius: Filter, eps: float, eps_given: bool) -> bool:
+def is_explained(sieve: WeightedRows, radius: Filter, eps: float, eps_given: bool) -> bool:
     """Whether a Gaussian and a planted share `eps` are a fair account of the sieve's rows."""
     removed = 1 - sieve.total / sieve.n
     planted = eps if eps_given else removed

@@ -60,3 +60,16 @@ def moments(rows: Array) -> Gaussian:
     mean = rows.mean(axis=0)
     centred = rows - mean
     return Gaussian(mean, centred.T @ centred / len(rows))
+
+
+# %% ../../nbs/numerics/arrays.ipynb #ad2e12b5
+RIDGE = 1e-6  # keeps the model invertible; the size of float32's error in a Gram matrix
+
+
+# %% ../../nbs/numerics/arrays.ipynb #3ee06d85
+def floored(cov: Array) -> Array:
+    """The covariance with no eigenvalue lost in rounding."""
+    values, vectors = np.linalg.eigh(cov)
+    return np.asarray(
+        (vectors * np.maximum(values, RIDGE * max(1, RIDGE * values[-1]))) @ vectors.T
+    )

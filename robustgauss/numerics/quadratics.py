@@ -78,3 +78,10 @@ def law(p: Quadratic) -> tuple[Array, Array]:
     mass = np.fft.fftshift(np.fft.irfft(np.exp(log_modulus(w) - 1j * phase), CELLS))
     points = (np.arange(CELLS) - CELLS / 2 + 0.5) * cell * p.norm
     return points, np.maximum.accumulate(np.clip(np.cumsum(mass), 0, 1))
+
+
+# %% ../../nbs/numerics/quadratics.ipynb #e6d55b36
+def is_spread_out(p: Quadratic, most: float = 0.8) -> bool:
+    """Whether p depends on several directions. If not, a linear score says the same, and more."""
+    squares = np.linalg.eigvalsh(p.matrix) ** 2
+    return bool(squares.max() < most * squares.sum())

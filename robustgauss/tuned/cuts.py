@@ -9,65 +9,9 @@ __all__ = []
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betainc, gammaln
 
 from ..numerics.arrays import Array, Index, Mask
-from ..numerics.kernels import quantile
-
-# %% ../../nbs/tuned/cuts.ipynb #c4faa47e
-_STEPS = 8  # thresholds to each doubling of the distance
-_OCTAVES = 14  # doublings; what lies further out shares the last threshold
-_LEAST_UNIT = 1e-7  # of a whitened score; anything narrower is rounding error
-_OFF_LATTICE = 1.001  # so that no value of a rounded column falls exactly on a threshold
-
-
-class _Tails(NamedTuple):
-    """K scores, split at B thresholds on 3 sides. All but the first two have shape (K, 3, B)."""
-
-    median: Array
-    unit: Array  # of `reach` and `spread`, and the first threshold
-    beyond: Array  # how many rows lie beyond the threshold
-    reach: Array  # of the threshold from the other rows' mean
-    spread: Array  # the other rows' standard deviation
-    explained: Array  # the share of the score's variance that lies between the two parts
-
-
-def _sides(above: Array, below: Array) -> Array:
-    return np.stack([above, below, above + below], axis=1)
-
-
-def _threshold(cell: Index) -> Array:
-    return np.asarray(2.0 ** ((cell - 1) / _STEPS))
-
-
-def _sums_beyond(u: Array) -> Array:
-    """The sums of 1, |u| and u^2 from each threshold outwards, of shape (3, 2 sides, K, B)."""
-    k, size = len(u), np.minimum(np.abs(u), 2.0**_OCTAVES).ravel()
-    cell = np.log2(np.maximum(size, 0.5, dtype=np.float32)) * _STEPS + 1
-    cell = np.maximum(cell, 0).astype(np.intp)
-    b = int(cell.max()) + 2
-    cell += ((np.arange(k)[:, None] + k * (u < 0)) * b).ravel()
-    sums = np.array([np.bincount(cell, w, 2 * k * b) for w in (None, size, size * size)])
-    return np.asarray(sums.reshape(3, 2, k, b)[..., ::-1].cumsum(-1)[..., ::-1])
-
-
-def _tails(scores: Array, blur: Array) -> _Tails:
-    n, median = scores.shape[1], quantile(scores, 0.5)
-    u = scores - median[:, None]
-    unit = np.maximum(blur / 2, _LEAST_UNIT * (1 + np.abs(median)))
-    unit = _OFF_LATTICE * np.maximum(quantile(np.abs(u), 0.5), unit)
-    count, first, second = _sums_beyond(u / unit[:, None])
-    total, squares = (first[0] - first[1])[:, :1, None], (second[0] + second[1])[:, :1, None]
-    beyond, net = _sides(*count), _sides(count[0], -count[1])
-    rest = np.maximum(n - beyond, 1)
-    mean = (total - _sides(first[0], -first[1])) / rest
-    variance = np.maximum((squares - _sides(*second)) / rest - mean**2, 0)
-    between = (_sides(*first) - net * total / n) ** 2 / np.maximum(beyond - net**2 / n, 1e-9)
-    reach = _threshold(np.arange(beyond.shape[2])) - mean * np.array([[1], [-1], [0]])
-    spread = np.sqrt(variance + (blur / unit)[:, None, None] ** 2 + _LEAST_UNIT**2)
-    explained = between / np.maximum(squares - total**2 / n, 1e-300)
-    return _Tails(median, unit, beyond, reach, spread, explained)
-
+from ..numerics.tail_counts import Tails, log_chance, tails, threshold
 
 # %% ../../nbs/tuned/cuts.ipynb #e5dba667
 _TAIL_BEGINS = 2.0  # standard deviations; nearer the centre the usual laws break ours
@@ -76,7 +20,7 @@ _NARROWEST = 1.3  # b / a; a narrower window holds too few rows to say anything
 _RISE = 2.0  # beyond a valley lie this many times its rows, after a standard error is added to them
 
 
-def _allowed(seen: _Tails, at: tuple[Index, ...], blur: Array) -> tuple[Array, Mask]:
+def _allowed(seen: Tails, at: tuple[Index, ...], blur: Array) -> tuple[Array, Mask]:
     """The most inliers that the law allows beyond the thresholds `at`, and which have a valley."""
     score, side, cell = (index[:, None] for index in at)
     earlier = np.maximum(cell - _LOOK_BACK, 1)
@@ -92,22 +36,8 @@ def _allowed(seen: _Tails, at: tuple[Index, ...], blur: Array) -> tuple[Array, M
     return np.where(valid, most, np.inf).min(axis=1), valleys.any(axis=1)
 
 
-# %% ../../nbs/tuned/cuts.ipynb #91e24ec4
-FALSE_ALARM = 0.01  # the chance that a test of the default estimator fires on Gaussian rows
-
-
-def _log_chance(explained: Array, count: Array, both: Mask, n: int, freedom: Array) -> Array:
-    """How often Gaussian rows show such a split along a direction of `freedom` parameters."""
-    ways = gammaln(n + 1) - gammaln(count + 1) - gammaln(n - count + 1) + both * count * np.log(2)
-    a, b = np.maximum(n - 1 - freedom, 1) / 2, freedom / 2
-    left = np.clip(1 - explained, 1e-300, 1 - 1e-16)
-    chance = betainc(a, b, left)  # where this underflows, Chernoff's bound takes over
-    chernoff = a * np.log(left * (a + b) / a) + b * np.log((1 - left) * (a + b) / b)
-    log_chance = np.where(chance > 1e-300, np.log(np.maximum(chance, 1e-300)), chernoff)
-    return np.asarray(ways + log_chance)
-
-
 # %% ../../nbs/tuned/cuts.ipynb #dc8e0472
+FALSE_ALARM = 0.01  # the chance that a test of the default estimator fires on Gaussian rows
 _RATIO = 6.0  # r; a lognormal's tail, which breaks the law a little, stays below this
 _RATIO_BEYOND_A_VALLEY = 4.0  # the valley is evidence of its own
 
@@ -130,10 +60,10 @@ def qualifying_cuts(scores: Array, blur: Array, freedom: Array, floor: Array, mo
     A score has the spread `blur` from rounding, and was fitted with `freedom` parameters. One with
     a finite `floor` is a distance, and is cut only above that multiple of its median.
     """
-    seen = _tails(scores, blur)
+    seen = tails(scores, blur)
     far = seen.reach > _NARROWEST * _TAIL_BEGINS * seen.spread
     score, side, cell = at = np.nonzero(far & (seen.beyond > 0) & (seen.beyond <= most))
-    count, edge, median = seen.beyond[at], seen.unit[score] * _threshold(cell), seen.median[score]
+    count, edge, median = seen.beyond[at], seen.unit[score] * threshold(cell), seen.median[score]
     low, high = (
         np.where(side == 0, -np.inf, median - edge),
         np.where(side == 1, np.inf, median + edge),
@@ -144,7 +74,7 @@ def qualifying_cuts(scores: Array, blur: Array, freedom: Array, floor: Array, mo
     good &= ~bounded | ((side == 0) & (high > np.where(bounded, floor[score], 0) * median))
     if good.any():
         (k, n), fitted = scores.shape, freedom[score]
-        chance = _log_chance(seen.explained[at], count, side == 2, n, fitted)
+        chance = log_chance(seen.explained[at], count, side == 2, n, fitted)
         good &= chance < np.log(FALSE_ALARM / np.where(fitted == 1, k, 1))
     distance = seen.reach[at] / seen.spread[at]
     return Cuts(*(part[good] for part in (score, low, high, count, allowed, distance, valley)))  # type: ignore[arg-type]

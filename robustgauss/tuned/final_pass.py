@@ -6,17 +6,24 @@
 __all__ = []
 
 # %% ../../nbs/tuned/final_pass.ipynb #045f3091
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Array, Gaussian, Index
-from ..numerics.kernels import gram
+from ..fitting.problem import Problem
+from ..numerics.arrays import Array, Gaussian, Index, matrix_power
+from ..numerics.kernels import squared_norms
 from ..numerics.profiles import Score
 from ..results.steps import KEPT
 from ..tables.columns import FLAT, Units
-from .groups import Cut
-from .sieve import Fence, Frame, blurred
+from ..tables.frame import Frame, blurred
+from ..tables.sample import row_blocks
+from ..tables.sums import from_sums, moments_differ, shares_differ, weighted_sums
+from ..tables.working import Chart
+from .groups import AnyLaw, Cut
+from .trial import Left
+from .weights import Fence, WeightedRows
 
 
 # %% ../../nbs/tuned/final_pass.ipynb #e1f87dec
@@ -59,31 +66,6 @@ class Rules(NamedTuple):
         ]
 
 
-# %% ../../nbs/tuned/final_pass.ipynb #ef97c9c7
-def weighted_sums(z: Array, weights: Array, second: bool) -> Array:
-    """The sums of w and w^2, of w z and, if `second`, of w z z', in one flat array."""
-    weights = weights.astype(np.float64)
-    squares = gram(z, weights).ravel() if second else np.empty(0)
-    return np.concatenate([[weights.sum(), weights @ weights], weights @ z, squares])
-
-
-def from_sums(sums: Array, d: int, known_mean: bool, cov: Array | None) -> Gaussian:
-    """The weighted mean and the unbiased weighted covariance, unless they are known."""
-    total, of_squares = sums[:2]
-    mean = np.zeros(d) if known_mean else sums[2 : 2 + d] / total
-    if cov is not None:
-        return Gaussian(mean, cov)
-    squares = sums[2 + d :].reshape(d, d)
-    scatter = squares - total * np.outer(mean, mean)
-    varies = np.diag(scatter) > FLAT * np.diag(
-        squares
-    )  # otherwise it is a constant's rounding error
-    scatter *= np.outer(varies, varies)
-    return Gaussian(
-        mean, scatter / (total if known_mean else max(total - of_squares / total, 1e-9))
-    )
-
-
 # %% ../../nbs/tuned/final_pass.ipynb #9e712a12
 def summarise(
     rules: Rules, units: Units, second: bool, block: Array, first: int
@@ -97,23 +79,50 @@ def summarise(
     return weighted_sums(z, weights, second), removed_by
 
 
-# %% ../../nbs/tuned/final_pass.ipynb #61be0399
-_SURELY = 6  # standard errors; a false alarm would only cost a second fit
+# %% ../../nbs/tuned/final_pass.ipynb #044530a7
+def take_moments(
+    problem: Problem, law: AnyLaw, left: Left, state: WeightedRows | None
+) -> tuple[Gaussian, float, Index, bool]:
+    """The moments, the share kept, the step that removed each row, and if the draw was fair."""
+    rows, index, order, units = problem.working
+    sample, second = problem.sample, problem.cov is None
+    n, near, shares = int(problem.finite.sum()), left.passes.all(axis=0), list(left.passes)
+    fences, filters = (state.fences, state.filters) if state else ([], [])
+    for part in [state.inside if state else 1, *(f.weights() for f in filters)]:
+        shares.append(np.ones(len(rows), dtype=np.float32))
+        shares[-1][near] = part
+    weights, removed_by = np.empty(len(rows)), np.full(sample.n, KEPT, dtype=np.int16)
+    weights[order], removed_by[index[order]] = combine(shares)
+    problem.tick("taking moments")
+    parts = ((units.standardise(rows[b]), weights[b]) for b in row_blocks(*rows.shape))
+    sums = np.asarray(sum(weighted_sums(*part, second) for part in parts))
+    estimate = drawn = from_sums(sums, sample.d, problem.known_mean, problem.cov)
+    fair = not shares_differ(near.mean(), law.kept.mean(), len(law.z))
+    if len(rows) < n:
+        tables, cuts = [(f.score, f.keep) for f in filters], [r.cut for r in law.removals[1:]]
+        rules = Rules(left.frame, left.wild, fences, tables, len(rows), tuple(cuts))
+        sums, removed_by = sample.visit(partial(summarise, rules, units, second), "final pass")
+        estimate = from_sums(sums, sample.d, problem.known_mean, problem.cov)
+        radii = squared_norms(left.rows)[weights[order][near] >= 0.5]
+        fair &= not shares_differ(sums[0] / n, weights.mean(), len(rows))
+        fair &= not (
+            left.rows.size and moments_differ(estimate, drawn, left.frame.chart.axes, radii, second)
+        )
+    fair &= 2 * (removed_by[problem.finite] == KEPT).sum() > n
+    return estimate, sums[0] / n, removed_by, bool(fair)
 
 
-def shares_differ(whole: float, drawn: float, m: int) -> bool:
-    """Whether the share of a table that is kept differs from the share in a draw of m rows."""
-    variance = max(whole * (1 - whole), drawn * (1 - drawn), 1 / m)
-    return bool(abs(whole - drawn) > _SURELY * np.sqrt(variance / m))
-
-
-def moments_differ(
-    whole: Gaussian, drawn: Gaussian, axes: Array, radii: Array, second: bool
-) -> bool:
-    """Whether moments differ, along whitening `axes`. `radii` are the draw's squared lengths."""
-    (m,), d = radii.shape, axes.shape[1]
-    gap, noise, parameters = np.sum(((whole.mean - drawn.mean) @ axes) ** 2), radii.mean(), d
-    if second:
-        gap += np.sum((axes.T @ (whole.cov - drawn.cov) @ axes) ** 2) / 2
-        noise, parameters = noise + np.mean(radii.astype(float) ** 2) / 2, d * (d + 3) // 2
-    return bool(gap > noise / m * (1 + _SURELY / np.sqrt(parameters)) ** 2)
+# %% ../../nbs/tuned/final_pass.ipynb #dfc53160
+def carry(estimate: Gaussian, chart: Chart, before: Gaussian, after: Gaussian) -> Gaussian:
+    """Apply to `estimate` the affine map that takes `before` to `after` in the chart."""
+    if all(map(np.array_equal, before, after)):
+        return estimate
+    values, vectors = np.linalg.eigh(estimate.cov)
+    flat = vectors[:, values <= FLAT * values[-1]]  # dither hides these from the chart
+    back = (chart.back - chart.back @ flat @ flat.T) * (np.diag(estimate.cov) > 0)
+    mean = estimate.mean + (after.mean - before.mean) @ back
+    if np.array_equal(before.cov, after.cov):
+        return Gaussian(mean, estimate.cov)
+    change = matrix_power(before.cov, -0.5) @ matrix_power(after.cov, 0.5) - np.eye(len(after.cov))
+    stretch = np.eye(len(mean)) + chart.axes @ change @ back
+    return Gaussian(mean, stretch.T @ estimate.cov @ stretch)

@@ -11,75 +11,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import entr, fdtri, logit
+from scipy.special import fdtri
 
 from ..numerics.arrays import Array, Mask, matrix_power
+from ..numerics.grouping import held_out_lines, top_axes
 from ..numerics.kernels import blocks, squared_norms
-from ..numerics.search import unit_rows
 from ..tables.columns import FLAT, WILD
 from .cuts import FALSE_ALARM, NEAREST, Cuts, affordable, qualifying_cuts
-
-# %% ../../nbs/tuned/groups.ipynb #c67f72eb
-_SEED_ROWS = 24  # evenly spaced by distance; they meet a group of a tenth 9 times in 10
-_FURTHEST = 4  # and these few meet a tiny group
-_MOST_PULL = 5  # standard deviations of a squared length; no one row may decide the axes
-_SEED_EDGE = 1.3  # standard deviations; the first guess at a group is a Gaussian's top tenth
-_GUESSES, _EM_STEPS = 2, 4  # more steps found no more groups in public tables
-_MOST_LINES = 8
-_ALIKE = 0.98  # the cosine above which two directions count as one
-
-
-def _seeds(white: Array, radii: Array) -> Array:
-    (n, d), order = white.shape, np.argsort(-radii)
-    pull = np.minimum(radii, d + _MOST_PULL * (2 * d) ** 0.5).astype(white.dtype)
-    pull -= pull.mean()
-    axes = np.vstack([np.linalg.eigh((white.T * pull) @ white)[1].T[[-1, 0, -2 % d]], pull @ white])
-    spaced = np.linspace(0, 0.7 * n, min(_SEED_ROWS, n)).astype(int)  # the rest point nowhere
-    return np.vstack([axes, -axes, white[order[:_FURTHEST]], white[order[spaced[1:]]]])
-
-
-def _find_groups(white: Array, radii: Array) -> Array:
-    """Each row's chance of being in each of the few best separated groups, of shape (k, n)."""
-    n, rows = len(white), white.astype(np.float32)
-    centre = _seeds(rows, radii)
-    for _ in range(1 + _GUESSES):
-        member = (unit_rows(centre) @ rows.T + (0.5 - _SEED_EDGE)).clip(0, 1)
-        centre = member @ rows
-    for _ in range(_EM_STEPS):
-        mass = member.sum(axis=1, keepdims=True) + 1e-9
-        centre, share = member @ rows / mass, (mass / n).clip(0.5 / n, 0.5)
-        far = np.sqrt(squared_norms(centre))[:, None] + 1e-9
-        rest = -far * share / (1 - share)  # the other rows' mean, along the same direction
-        within = np.maximum(1 + far * rest, 0.02)  # the floor keeps the chances soft
-        slope = (far - rest) / within / 2
-        member = (slope * centre / far) @ rows.T
-        member += logit(share) / 2 - slope * (far + rest) / 2
-        np.tanh(member, out=member)  # (1 + tanh) / 2 is the logistic function, but faster
-        member += 1
-        member /= 2
-    order = np.argsort((np.log(within) / (entr(share) + entr(1 - share)))[:, 0])
-    directions = unit_rows(centre[order])
-    repeats = np.triu(np.abs(directions @ directions.T) > _ALIKE, 1).any(axis=0)
-    return np.asarray(member[order[~repeats][:_MOST_LINES]], dtype=float)
-
-
-# %% ../../nbs/tuned/groups.ipynb #1ac20034
-def _held_out_lines(white: Array, radii: Array, leverage: Array) -> tuple[Array, Array]:
-    """Directions towards groups, and each row's place along them as the other rows set it."""
-    member = _find_groups(white, radii)
-    pull = member @ white / len(white)
-    length = np.sqrt(squared_norms(pull))[:, None] + 1e-100
-    own = leverage * (member - member.mean(axis=1, keepdims=True))
-    return pull / length, (pull @ white.T - own) / (1 - leverage) / length
-
-
-def _top_axes(white: Array, radii: Array) -> Array:
-    """Nearly the top eigenvectors of the rows' covariance, by block power iteration."""
-    basis = white[np.argsort(-radii)[:_MOST_LINES]].T
-    for _ in range(_EM_STEPS):
-        basis = np.linalg.qr(white.T @ (white @ basis))[0]
-    along = white @ basis
-    return np.asarray((basis @ np.linalg.eigh(along.T @ along)[1]).T)
 
 
 # %% ../../nbs/tuned/groups.ipynb #147ad716
@@ -129,11 +67,11 @@ def _suspects(z: Array, dither: Array, known_root: Array | None) -> list[_Suspec
     radii = squared_norms(white := z @ root)
     if known_root is None:
         leverage, spare = np.minimum((1 + radii) / n, 1 - 1e-9), max(n - d - 1, 1)
-        (lines, scores), radii = _held_out_lines(white, radii, leverage), radii / (1 - leverage)
+        (lines, scores), radii = held_out_lines(white, radii, leverage), radii / (1 - leverage)
         # With few rows to spare, even a Gaussian's held-out distances have a long tail.
         floor, freedom = np.sqrt(np.divide(*fdtri(d, spare, [1 - FALSE_ALARM / n, 0.5]))), d
     else:
-        scores, floor, freedom = (lines := _top_axes(white, radii)) @ white.T, 0, 1
+        scores, floor, freedom = (lines := top_axes(white, radii)) @ white.T, 0, 1
     axes = lines @ root.T
     searched = zip(axes, scores, np.sqrt(squared_norms(axes * dither)), strict=True)
     columns = zip(np.eye(len(mean)), z.T, dither, strict=True)

@@ -15,14 +15,14 @@ from ..numerics.arrays import Array, Gaussian, Rng, matrix_power
 from ..numerics.containment import KNOTS, enough
 from ..numerics.kernels import mean_score, whitened
 from ..numerics.profiles import normal_scores, profile
-from ..numerics.quadratics import ROOT_2, Quadratic
+from ..numerics.quadratics import ROOT_2, Quadratic, is_spread_out
 from ..numerics.thinning import below_quantiles
 from ..subroutines.ball import vertices, widen
 from ..subroutines.containment import stretched_set
 from ..subroutines.slots import Ball, Slots
 from ..theory.bias import median_bias
-from .sieve import Filter, Sieve
-from .suspects import as_filter, is_spread_out
+from .scores import as_filter
+from .weights import Filter, WeightedRows
 
 # %% ../../nbs/tuned/medians.ipynb #64e81d89
 TOLERANCE = 2.0  # standard errors by which the worst case may exceed the best possible
@@ -55,16 +55,16 @@ def _along(rows: Array, model: Gaussian, directions: Array) -> Array:
 NET_SIZES = {1: 1, 2: 8, 3: 13}  # directions for a suspect subspace of each dimension
 
 
-def hedge_mean(
-    sieve: Sieve, model: Gaussian, suspects: list[Filter], eps: float, slots: Slots
+def guard_mean(
+    state: WeightedRows, model: Gaussian, suspects: list[Filter], eps: float, slots: Slots
 ) -> Gaussian:
     """Directional medians and a ball, on the span of the leading linear suspects."""
     found = np.array([_direction(f, model) for f in suspects[: max(NET_SIZES)]])
     basis, strengths, _ = np.linalg.svd(found.T, full_matrices=False)
     basis = basis[:, strengths > 0.2]
     net = sphere_net(basis.shape[1], NET_SIZES[basis.shape[1]])
-    points = _along(sieve.rows, model, basis)[sieve.inside > 0]
-    n = len(points) / (1 if sieve.filters else sieve.d)  # with no filter, the direction fits noise
+    points = _along(state.rows, model, basis)[state.inside > 0]
+    n = len(points) / (1 if state.filters else state.d)  # with no filter, the direction fits noise
     move = safe_point(net, *slabs(points, net, eps, slots.median), slots.ball, eps, n)
     return Gaussian(model.mean + basis @ move @ matrix_power(model.cov, 0.5), model.cov)
 
@@ -73,14 +73,16 @@ def hedge_mean(
 SCALE_WEIGHT = 2 * np.exp(-0.5)  # log s moves total variation this many times as fast as m does
 
 
-def hedge_line(sieve: Sieve, model: Gaussian, f: Filter, eps: float, slots: Slots) -> Gaussian:
+def guard_line(
+    state: WeightedRows, model: Gaussian, f: Filter, eps: float, slots: Slots
+) -> Gaussian:
     """A ball around the containment set of (mean, spread) along one linear suspect."""
     v = _direction(f, model)
-    values = _along(sieve.rows, model, v)[sieve.inside > 0]
-    centres, half = stretched_set(values, eps, not sieve.known_mean, True)
+    values = _along(state.rows, model, v)[state.inside > 0]
+    centres, half = stretched_set(values, eps, not state.known_mean, True)
     if not len(centres):
         return model
-    metric = np.diag([1, SCALE_WEIGHT])[:, int(sieve.known_mean) :]
+    metric = np.diag([1, SCALE_WEIGHT])[:, int(state.known_mean) :]
     net = sphere_net(metric.shape[1], 16)
     along, slack = centres @ metric @ net.T, half @ np.abs(metric @ net.T)
     body = widen(net, along.min(axis=0) - slack, along.max(axis=0) + slack)
@@ -99,11 +101,13 @@ def _tilt(p: Quadratic, distance: float, known_mean: bool) -> Gaussian:
     return Gaussian(distance * p.linear * (not known_mean), (axes * np.exp(stretch)) @ axes.T)
 
 
-def hedge_quadratic(sieve: Sieve, model: Gaussian, f: Filter, eps: float, slots: Slots) -> Gaussian:
+def guard_quadratic(
+    state: WeightedRows, model: Gaussian, f: Filter, eps: float, slots: Slots
+) -> Gaussian:
     """A ball around the containment set of the model's tilts by one quadratic suspect."""
     p, seen = (
         f.score.polynomial.under(model)[1].unit(),
-        profile(f.score, model, f.bins, sieve.inside),
+        profile(f.score, model, f.bins, state.inside),
     )
     n, bends = seen.counts.sum(), ROOT_2 * np.linalg.eigvalsh(p.matrix)
     tilts = np.linspace(-1, 1, 161) * min(3 * median_bias(eps) + 8 / np.sqrt(n), 2)
@@ -118,13 +122,15 @@ def hedge_quadratic(sieve: Sieve, model: Gaussian, f: Filter, eps: float, slots:
     low, high = (np.sign(ends[:, 0]) * lengths)[:, None]
     net = sphere_net(1, 1)
     move = safe_point(net, *widen(net, low, high), slots.ball, eps, n)[0]
-    return model.colour(_tilt(p, move, sieve.known_mean))
+    return model.colour(_tilt(p, move, state.known_mean))
 
 
 # %% ../../nbs/tuned/medians.ipynb #ca14c86c
-def hedge_radius(sieve: Sieve, model: Gaussian, f: Filter, eps: float, slots: Slots) -> Gaussian:
+def guard_radius(
+    state: WeightedRows, model: Gaussian, f: Filter, eps: float, slots: Slots
+) -> Gaussian:
     """A median of the normal scores of the distance from a known mean."""
-    values, net = normal_scores(profile(f.score, model, f.bins, sieve.inside)), sphere_net(1, 1)
+    values, net = normal_scores(profile(f.score, model, f.bins, state.inside)), sphere_net(1, 1)
     move = safe_point(
         net, *slabs(values[:, None], net, eps, slots.median), slots.ball, eps, len(values)
     )
@@ -132,52 +138,52 @@ def hedge_radius(sieve: Sieve, model: Gaussian, f: Filter, eps: float, slots: Sl
 
 
 # %% ../../nbs/tuned/medians.ipynb #8d9bcff6
-def _overall(sieve: Sieve) -> Filter | None:
+def _overall(state: WeightedRows) -> Filter | None:
     """The quadratic along which the filters together moved the estimate."""
-    gone = np.flatnonzero(sieve.inside > sieve.weights)
-    p = mean_score(whitened(sieve.rows[gone], sieve.model), 1 - sieve.weights[gone])
-    return as_filter(sieve, p, sieve.filters[0].spectrum) if is_spread_out(p) else None
+    gone = np.flatnonzero(state.inside > state.weights)
+    p = mean_score(whitened(state.rows[gone], state.model), 1 - state.weights[gone])
+    return as_filter(state, p, state.filters[0].spectrum) if is_spread_out(p) else None
 
 
 # %% ../../nbs/tuned/medians.ipynb #57dfb86c
-MINOR = 0.15  # a filter that takes less than this share of what the strongest takes is not hedged
+MINOR = 0.15  # a filter that takes less than this share of what the strongest takes is not guarded
 
 
 _FAINT = 0.5  # of the sampling error; a smaller bias adds about a tenth to it at most
 
 
-def hedge(sieve: Sieve, examined: list[Filter], eps: float, slots: Slots) -> Gaussian:
-    """The sieve's model, moved as little as makes its worst case along the suspects minimal."""
-    taken = {f: float(np.mean(sieve.weights_without(f) - sieve.weights)) for f in sieve.filters}
+def guard(state: WeightedRows, examined: list[Filter], eps: float, slots: Slots) -> Gaussian:
+    """The fitted model, moved as little as makes its worst case along the suspects minimal."""
+    taken = {f: float(np.mean(state.weights_without(f) - state.weights)) for f in state.filters}
     ranked = sorted(taken, key=lambda f: -taken[f])
-    leading, model = [f for f in ranked if taken[f] > MINOR * taken[ranked[0]]], sieve.model
-    if sieve.known_mean:
-        model = hedge_radius(sieve, model, examined[-1], eps, slots)
-    if not sieve.known_cov and median_bias(eps) > _FAINT * np.sqrt(sieve.parameters / sieve.n):
+    leading, model = [f for f in ranked if taken[f] > MINOR * taken[ranked[0]]], state.model
+    if state.known_mean:
+        model = guard_radius(state, model, examined[-1], eps, slots)
+    if not state.known_cov and median_bias(eps) > _FAINT * np.sqrt(state.parameters / state.n):
         for f in leading[:2]:
             own = max(eps - sum(taken[other] for other in leading if other is not f), 0)
-            model = (hedge_line if f.score.is_linear else hedge_quadratic)(
-                sieve, model, f, own, slots
+            model = (guard_line if f.score.is_linear else guard_quadratic)(
+                state, model, f, own, slots
             )
-        if len(leading) > 1 and (overall := _overall(sieve)) is not None:
-            model = hedge_quadratic(sieve, model, overall, eps, slots)
+        if len(leading) > 1 and (overall := _overall(state)) is not None:
+            model = guard_quadratic(state, model, overall, eps, slots)
     lines = [f for f in leading if f.score.is_linear] or [f for f in examined if f.score.is_linear][
         :1
     ]
-    return model if sieve.known_mean or not lines else hedge_mean(sieve, model, lines, eps, slots)
+    return model if state.known_mean or not lines else guard_mean(state, model, lines, eps, slots)
 
 
 # %% ../../nbs/tuned/medians.ipynb #0cad95f1
-def restitch(sieve: Sieve, model: Gaussian, eps: float, slots: Slots, rng: Rng) -> Gaussian:
+def restitch(state: WeightedRows, model: Gaussian, eps: float, slots: Slots, rng: Rng) -> Gaussian:
     """`model`, with the cross block of its most suspect direction learned by the stitching slot."""
-    if sieve.d < 2:
+    if state.d < 2:
         return model
-    white = whitened(sieve.rows[sieve.inside > 0], model).astype(np.float64)
+    white = whitened(state.rows[state.inside > 0], model).astype(np.float64)
     basis = np.linalg.eigh(white.T @ white)[1][:, ::-1]
     inside, outside = white @ basis[:, :1], white @ basis[:, 1:]
     cross = slots.stitching(inside, outside, eps, mean_learner(eps, eps, slots, rng), rng)
     cross = cross / max(1, float(np.linalg.norm(cross)) / 0.9)  # keeps the result positive definite
     off_diagonal = basis[:, 1:] @ cross @ basis[:, :1].T
     return model.colour(
-        Gaussian(np.zeros(sieve.d), np.eye(sieve.d) + off_diagonal + off_diagonal.T)
+        Gaussian(np.zeros(state.d), np.eye(state.d) + off_diagonal + off_diagonal.T)
     )

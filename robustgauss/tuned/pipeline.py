@@ -6,40 +6,23 @@
 __all__ = []
 
 # %% ../../nbs/tuned/pipeline.ipynb #cc507471
-from dataclasses import replace
-from functools import partial
-from itertools import compress
 from zlib import crc32
 
 import numpy as np
 
-from robustgauss.tuned.final_pass import (
-    Rules,
-    combine,
-    from_sums,
-    moments_differ,
-    shares_differ,
-    summarise,
-    weighted_sums,
-)
-
-from ..fitting.advice import removal_notes, spared_note, too_many
 from ..fitting.problem import Outcome, Problem
-from ..numerics.arrays import Array, Gaussian, Index, Mask, Rng, matrix_power
-from ..numerics.kernels import squared_norms
+from ..numerics.arrays import Array, Gaussian, Rng, matrix_power
+from ..numerics.mixtures import MINORITY
 from ..numerics.pulse import pulsing
 from ..results.steps import KEPT, Step, unwhitened
-from ..tables.columns import FLAT
-from ..tables.sample import row_blocks
-from ..tables.working import Chart, draw_working, fixed_stream, span_chart
+from ..tables.working import draw_working, fixed_stream, span_chart
 from . import verdict
-from .cuts import NEAREST
+from .final_pass import carry, take_moments
 from .groups import AnyLaw, Cut
 from .loop import run_filter
-from .medians import hedge, restitch
-from .report import cut_step, estimate_step, filter_steps
-from .sieve import Sieve
-from .trial import Left, Trial, bound_for, share_left, try_gaussian, with_slack
+from .medians import guard, restitch
+from .record import counted, cut_step, estimate_step, filter_steps, notes_on
+from .trial import Trial, bound_for, share_left, try_gaussian, with_slack
 
 # %% ../../nbs/tuned/pipeline.ipynb #e6cc94ba
 _USUAL_EPS = 0.1  # the cuts' allowance while eps is unknown
@@ -75,130 +58,46 @@ def _cut(problem: Problem, pilot: int, rng: Rng) -> AnyLaw:
 # %% ../../nbs/tuned/pipeline.ipynb #88af952f
 def _settle(problem: Problem, trial: Trial, rng: Rng) -> tuple[Gaussian, list[Step]]:
     """Choose eps if it is unknown, and make the last move."""
-    (sieve, examined, explained), eps, slots = trial, problem.eps, problem.slots
-    n, steps = sieve.n + sieve.cut, []
-    sieve.filters = [f for f in sieve.filters if f.weights().min() < 1]
+    (state, examined, explained), eps, slots = trial, problem.eps, problem.slots
+    n, steps = state.n + state.cut, []
+    state.filters = [f for f in state.filters if f.weights().min() < 1]
     if eps is None:
-        choice = bool(sieve.filters) and not verdict.is_trifling(sieve)
-        share, step = verdict.choose_eps(sieve, n, slots.tournament, rng)
+        choice = bool(state.filters) and not verdict.is_trifling(state)
+        share, step = verdict.choose_eps(state, n, slots.tournament, rng)
         eps, steps = with_slack(share, n), [step] * choice
     problem.tick("medians and ball")
-    model, left = sieve.model, share_left(eps, n, float(sieve.inside.sum()))
+    model, left = state.model, share_left(eps, n, float(state.inside.sum()))
     if explained and examined:
-        model = hedge(sieve, examined, left, slots)
-    if problem.restitch and not sieve.known_cov:
-        model = restitch(sieve, model, left, slots, rng)
-    return model, [*steps, estimate_step(sieve, examined, model, explained)]
-
-
-# %% ../../nbs/tuned/pipeline.ipynb #dfc53160
-def _carry(estimate: Gaussian, chart: Chart, before: Gaussian, after: Gaussian) -> Gaussian:
-    """Apply to `estimate` the affine map that takes `before` to `after` in the chart."""
-    if all(map(np.array_equal, before, after)):
-        return estimate
-    values, vectors = np.linalg.eigh(estimate.cov)
-    flat = vectors[:, values <= FLAT * values[-1]]  # dither hides these from the chart
-    back = (chart.back - chart.back @ flat @ flat.T) * (np.diag(estimate.cov) > 0)
-    mean = estimate.mean + (after.mean - before.mean) @ back
-    if np.array_equal(before.cov, after.cov):
-        return Gaussian(mean, estimate.cov)
-    change = matrix_power(before.cov, -0.5) @ matrix_power(after.cov, 0.5) - np.eye(len(after.cov))
-    stretch = np.eye(len(mean)) + chart.axes @ change @ back
-    return Gaussian(mean, stretch.T @ estimate.cov @ stretch)
-
-
-# %% ../../nbs/tuned/pipeline.ipynb #044530a7
-def _all_rows(
-    problem: Problem, law: AnyLaw, left: Left, sieve: Sieve | None
-) -> tuple[Gaussian, float, Index, bool]:
-    """The moments, the share kept, the step that removed each row, and if the draw was fair."""
-    (rows, index, order, units), sample, second = (
-        problem.working,
-        problem.sample,
-        problem.cov is None,
-    )
-    n, near, shares = int(problem.finite.sum()), left.passes.all(axis=0), list(left.passes)
-    fences, filters = (sieve.fences, sieve.filters) if sieve else ([], [])
-    for part in [sieve.inside if sieve else 1, *(f.weights() for f in filters)]:
-        shares.append(np.ones(len(rows), dtype=np.float32))
-        shares[-1][near] = part
-    weights, removed_by = np.empty(len(rows)), np.full(sample.n, KEPT, dtype=np.int16)
-    weights[order], removed_by[index[order]] = combine(shares)
-    problem.tick("taking moments")
-    parts = ((units.standardise(rows[b]), weights[b]) for b in row_blocks(*rows.shape))
-    sums = np.asarray(sum(weighted_sums(*part, second) for part in parts))
-    estimate = drawn = from_sums(sums, sample.d, problem.known_mean, problem.cov)
-    fair = not shares_differ(near.mean(), law.kept.mean(), len(law.z))
-    if len(rows) < n:
-        tables, cuts = [(f.score, f.keep) for f in filters], [r.cut for r in law.removals[1:]]
-        rules = Rules(left.frame, left.wild, fences, tables, len(rows), tuple(cuts))
-        sums, removed_by = sample.visit(partial(summarise, rules, units, second), "final pass")
-        estimate = from_sums(sums, sample.d, problem.known_mean, problem.cov)
-        radii = squared_norms(left.rows)[weights[order][near] >= 0.5]
-        fair &= not shares_differ(sums[0] / n, weights.mean(), len(rows))
-        fair &= not (
-            left.rows.size and moments_differ(estimate, drawn, left.frame.chart.axes, radii, second)
-        )
-    return (
-        estimate,
-        sums[0] / n,
-        removed_by,
-        fair and 2 * (removed_by[problem.finite] == KEPT).sum() > n,
-    )
+        model = guard(state, examined, left, slots)
+    if problem.restitch and not state.known_cov:
+        model = restitch(state, model, left, slots, rng)
+    return model, [*steps, estimate_step(state, examined, model, explained)]
 
 
 # %% ../../nbs/tuned/pipeline.ipynb #c4c9d1dd
-def _notes(problem: Problem, law: AnyLaw, kept: Mask, share: float) -> tuple[str, ...]:
-    """Warnings that many rows went, or that many stand apart and stayed."""
-    notes, spared = removal_notes(problem, kept, 1 - share), law.spared
-    if spared is None or (spared.distance < NEAREST and not spared.leaves_a_gaussian):
-        return notes
-    m, order = len(law.z), problem.working.order
-    if not too_many(problem.eps, spared.rows.sum() + (0 if notes else spared.fellows), m):
-        return notes
-    group, rest = np.zeros((2, len(order)), dtype=bool)
-    group[order[:m]], rest[order[:m]] = spared.rows, law.kept & ~spared.rows
-    return (*notes, spared_note(problem, group, rest, spared.rows.mean(), 1 - rest.sum() / m))
-
-
-def _record(steps: list[Step], removed_by: Index, finite: Mask) -> tuple[list[Step], Index]:
-    """The steps with their counts, less those that only could have removed rows."""
-    counts = np.bincount(removed_by[finite & (removed_by != KEPT)], minlength=len(steps))
-    shown = [
-        bool(c or s.histogram or s.kind in ("tournament", "estimate"))
-        for s, c in zip(steps, counts, strict=True)
-    ]
-    number = np.append(np.cumsum(shown) - 1, KEPT).astype(np.int16)
-    counted = (
-        replace(s, removed=int(c), summary=s.summary + f": {c:,} row{'s' * (c != 1)}" * bool(c))
-        for s, c in zip(steps, counts.tolist(), strict=True)
-    )
-    return list(compress(counted, shown)), number[removed_by]
-
-
 def _fit_once(problem: Problem, pilot: int) -> tuple[Outcome, bool]:
     rng = fixed_stream()
     law, left, trial = try_gaussian(problem, _cut(problem, pilot, rng), rng)
     steps = [Step("start", "set aside wild rows")]
     steps += [cut_step(removal, problem.sample.names) for removal in law.removals[1:]]
     steps += [Step("filter", "removed the rows too far out for a Gaussian")]
-    sieve = trial.sieve if trial and problem.inliers != "any" else None
-    if trial and sieve:
+    state = trial.state if trial and problem.inliers != "any" else None
+    if trial and state:
         model, last = _settle(problem, trial, rng)
-        last = [*filter_steps(sieve, [0] * len(sieve.filters)), *last]
+        last = [*filter_steps(state, [0] * len(state.filters)), *last]
         steps += [unwhitened(step, left.frame.chart.axes) for step in last]
     else:
         steps += [Step("estimate", "took the moments of the rows left, assuming no shape")]
-    estimate, share, removed_by, fair = _all_rows(problem, law, left, sieve)
-    steps, removed_by = _record(steps, removed_by, problem.finite)
+    estimate, share, removed_by, fair = take_moments(problem, law, left, state)
+    steps, removed_by = counted(steps, removed_by, problem.finite)
     return Outcome(
-        estimate=_carry(estimate, left.frame.chart, sieve.model, model) if sieve else estimate,
-        eps=min(1 - share, 0.49) if problem.eps is None else problem.eps,
+        estimate=carry(estimate, left.frame.chart, state.model, model) if state else estimate,
+        eps=min(1 - share, MINORITY) if problem.eps is None else problem.eps,
         removed_by=removed_by,
         steps=steps,
         explained=trial.explained if trial else not left.rows.size,
-        inliers="gaussian" if sieve or problem.inliers == "gaussian" else "any",
-        notes=_notes(problem, law, removed_by == KEPT, share),
+        inliers="gaussian" if state or problem.inliers == "gaussian" else "any",
+        notes=notes_on(problem, law, removed_by == KEPT, share),
     ), fair
 
 
@@ -221,9 +120,7 @@ def _redrawn(problem: Problem, seed: int) -> Problem:
 
 def _fit_and_check(problem: Problem) -> Outcome:
     (n, d), old = problem.working.rows.shape, problem.working.units
-    near_half = int(
-        4 / (0.5 - bound_for(problem.eps)) ** 2
-    )  # so that the pilot has the same majority
+    near_half = int(4 / (0.5 - bound_for(problem.eps)) ** 2)  # the pilot keeps the majority
     outcome, fair = _fit_once(problem, max(_PILOT, _PILOT_PER_COLUMN * d, near_half))
     if fair:
         return outcome

@@ -12,14 +12,16 @@ import numpy as np
 
 from ..fitting.problem import Problem
 from ..numerics.arrays import Array, Mask, Rng
+from ..numerics.mixtures import MINORITY
+from ..tables.frame import Frame, blurred, frame_of
 from ..tables.sample import row_blocks
 from . import verdict
 from .cuts import FALSE_ALARM
+from .gaussian_law import GaussianLaw, add_filter, margin
 from .groups import AnyLaw, Removal
 from .loop import run_filter
-from .mixture import mixture_filter
-from .rounds import GaussianLaw, add_filter, margin
-from .sieve import Filter, Frame, Sieve, blurred, frame_of
+from .two_gaussians import mixture_filter
+from .weights import Filter, WeightedRows
 
 # %% ../../nbs/tuned/trial.ipynb #3335b958
 _OVERSHOOT = 1.1  # thinning takes about one inlier with ten planted rows
@@ -29,7 +31,7 @@ MOST_EPS = 0.45  # the bound assumed while eps is unknown
 
 def with_slack(eps: float, n: int) -> float:
     """A little more than eps, since a filter also takes some inliers, and a draw has its noise."""
-    return min(_OVERSHOOT * eps + _SHARE_NOISE / n**0.5, 0.49) if eps else 0.0
+    return min(_OVERSHOOT * eps + _SHARE_NOISE / n**0.5, MINORITY) if eps else 0.0
 
 
 def bound_for(eps: float | None) -> float:
@@ -51,7 +53,7 @@ class Left(NamedTuple):
 _CLEAR = 5  # standard deviations; a group that comes no nearer has no members among the inliers
 
 
-def _leaves_a_stump(removal: Removal) -> bool:
+def _leaves_a_remnant(removal: Removal) -> bool:
     """Whether a cut along a line took rows so near that their fellows must lie inside it."""
     cut, _, scores = removal
     if cut.axes.ndim == 2:
@@ -79,7 +81,7 @@ def _apply(problem: Problem, law: AnyLaw, rng: Rng) -> Left:
         white = white.compress(passed.all(axis=0), axis=0)
         left[filled : filled + len(white)] = white
         filled += len(white)
-    lines = [frame.chart.back @ r.cut.axes for r in law.removals if _leaves_a_stump(r)]
+    lines = [frame.chart.back @ r.cut.axes for r in law.removals if _leaves_a_remnant(r)]
     return Left(frame, wild, passes, left[:filled], np.array([v for v in lines if v.any()]))
 
 
@@ -95,7 +97,7 @@ _SURELY_NOT = FALSE_ALARM / 2  # the other half is for the searched scores
 class Trial(NamedTuple):
     """What the Gaussian law left, its last suspects, and whether the verdict accepts it."""
 
-    sieve: Sieve
+    state: WeightedRows
     examined: list[Filter]
     explained: bool
 
@@ -108,18 +110,20 @@ def share_left(eps: float, n: int, still_here: float) -> float:
 def _thin(problem: Problem, left: Left, eps: float | None, rng: Rng) -> Trial:
     n, forced, columns = left.passes.shape[1], problem.inliers == "gaussian", left.frame.chart.back
     cut, known_cov, bound = n - len(left.rows), problem.cov is not None, bound_for(eps)
-    sieve = Sieve(left.rows, with_slack(bound, n) * n - cut, problem.known_mean, known_cov, cut)
+    state = WeightedRows(
+        left.rows, with_slack(bound, n) * n - cut, problem.known_mean, known_cov, cut
+    )
     vouched = forced or eps is not None  # the user expects rows to go on the Gaussian's word
-    histograms = known_cov or (n > _ROWS_PER_COLUMN * sieve.d and (vouched or n > _FEW_ROWS))
+    histograms = known_cov or (n > _ROWS_PER_COLUMN * state.d and (vouched or n > _FEW_ROWS))
     if problem.inliers == "any" or not histograms:
-        chance = verdict.shape_pvalue(sieve, columns)
+        chance = verdict.shape_pvalue(state, columns)
         if problem.inliers == "any" or chance > _PLAINLY_GAUSSIAN:
-            return Trial(sieve, [], chance > _SURELY_NOT)
+            return Trial(state, [], chance > _SURELY_NOT)
     most_doubt = 1 if vouched else verdict.MOST_DOUBT
 
     def rounds() -> GaussianLaw:
         law = GaussianLaw(
-            sieve, margin(sieve.d, known_cov, eps is not None), rng, _PATIENCE * most_doubt
+            state, margin(state.d, known_cov, eps is not None), rng, _PATIENCE * most_doubt
         )
         if histograms:
             law.follow(left.lines)
@@ -127,24 +131,24 @@ def _thin(problem: Problem, left: Left, eps: float | None, rng: Rng) -> Trial:
         return law
 
     law = rounds()
-    if f := mixture_filter(sieve, share_left(bound, n, sieve.n), rng):
-        sieve.filters = []
-        add_filter(sieve, f)
+    if f := mixture_filter(state, share_left(bound, n, state.n), rng):
+        state.filters = []
+        add_filter(state, f)
         law = rounds()
     problem.tick("testing the Gaussian")
-    hidden = verdict.doubt(sieve) + share_left(eps or 0, n, sieve.total)
-    unsettled = sieve.filters + law.examined * (not law.cleared)
+    hidden = verdict.doubt(state) + share_left(eps or 0, n, state.total)
+    unsettled = state.filters + law.examined * (not law.cleared)
     majority = max((1 - _MOST_REMOVED) * n, n / 2 + n**0.5)  # by two standard errors
     explained = (
-        verdict.doubt(sieve) <= most_doubt
-        and (eps is not None or sieve.total > majority)
-        and verdict.shape_pvalue(sieve, columns, hidden) > _SURELY_NOT
-        and not any(verdict.leaves_a_misfit(sieve, f, hidden) for f in unsettled)
+        verdict.doubt(state) <= most_doubt
+        and (eps is not None or state.total > majority)
+        and verdict.shape_pvalue(state, columns, hidden) > _SURELY_NOT
+        and not any(verdict.leaves_a_misfit(state, f, hidden) for f in unsettled)
     )
-    while sieve.filters and 2 * (sieve.weights >= 0.5).sum() <= n:  # never remove half of a table
-        sieve.filters, explained = sieve.filters[:-1], False
-        sieve.update()
-    return Trial(sieve, law.examined, explained)
+    while state.filters and 2 * (state.weights >= 0.5).sum() <= n:  # never remove half of a table
+        state.filters, explained = state.filters[:-1], False
+        state.update()
+    return Trial(state, law.examined, explained)
 
 
 # %% ../../nbs/tuned/trial.ipynb #924b5748
@@ -152,15 +156,17 @@ _RAN_OUT = 0.9  # of the budget
 _SMALL_TABLE = 5000  # rows; in a larger one the shape tests are enough for a small removal
 
 
-def _smooth_account_wins(problem: Problem, law: AnyLaw, left: Left, sieve: Sieve, rng: Rng) -> bool:
+def _smooth_account_wins(
+    problem: Problem, law: AnyLaw, left: Left, state: WeightedRows, rng: Rng
+) -> bool:
     """Whether skew or long tails explain what the trial removes beyond the cuts of `law`."""
     (m, d), n = law.z.shape, left.passes.shape[1]
     weights = np.zeros(n)
-    weights[left.passes.all(axis=0)] = sieve.weights
+    weights[left.passes.all(axis=0)] = state.weights
     weights = weights[:m][law.kept]
-    expected = n - sieve.total <= with_slack(problem.eps or 0, n) * n + 1
-    harmless = (n > _SMALL_TABLE or verdict.is_trifling(sieve)) and not verdict.is_large(weights)
-    if expected or harmless or (sieve.known_cov and m < 4 * d * d):
+    expected = n - state.total <= with_slack(problem.eps or 0, n) * n + 1
+    harmless = (n > _SMALL_TABLE or verdict.is_trifling(state)) and not verdict.is_large(weights)
+    if expected or harmless or (state.known_cov and m < 4 * d * d):
         return False
     z = blurred(law.z[law.kept], problem.working.units, rng)
     return not verdict.beats_smooth_accounts(left.frame.place(z)[0], z, weights, problem.known_mean)
@@ -177,14 +183,14 @@ def try_gaussian(problem: Problem, law: AnyLaw, rng: Rng) -> tuple[AnyLaw, Left,
     left = _apply(problem, bold, rng)
     trial = _thin(problem, left, eps, rng) if left.rows.shape[1] else None
     if trial and mode == "auto":
-        spent = trial.sieve.n - trial.sieve.total > _RAN_OUT * trial.sieve.budget
+        spent = trial.state.n - trial.state.total > _RAN_OUT * trial.state.budget
         if eps and spent and not trial.explained:
             trial = _thin(problem, left, None, rng)
         # The thinning must stand alone, and then so must the cuts that were let off their price.
         believed = trial.explained and not _smooth_account_wins(
-            problem, bold, left, trial.sieve, rng
+            problem, bold, left, trial.state, rng
         )
-        if believed and law.spared and _smooth_account_wins(problem, law, left, trial.sieve, rng):
+        if believed and law.spared and _smooth_account_wins(problem, law, left, trial.state, rng):
             believed, law.spared = False, law.spared._replace(leaves_a_gaussian=True)
         if not believed:
             return law, left if bold is law else _apply(problem, law, rng), None

@@ -7,59 +7,47 @@ __all__ = []
 
 # %% ../../nbs/tuned/verdict.ipynb #e6433069
 import numpy as np
-from scipy.special import betainc, chdtr, chdtrc, gammaln, ndtr
+from scipy.special import betainc, chdtr, chdtrc, ndtr
 
-from ..numerics.arrays import Array, Gaussian, Rng, moments
+from ..numerics.arrays import Array, Gaussian, Rng, floored, moments
 from ..numerics.kernels import squared_norms, whitened
+from ..numerics.mixtures import FURTHEST, first_guesses, refine
+from ..numerics.shapes import bent_gain, misfit, student_gain
 from ..results.steps import Step
 from ..subroutines.slots import Tournament
 from ..tables.working import fixed_stream
-from .mixture import FURTHEST, first_guesses, refine
-from .sieve import Filter, Sieve, floored
-
-# %% ../../nbs/tuned/verdict.ipynb #be76dd03
-_SLIGHT = 0.003  # about the misfit of Student's law with 15 degrees of freedom
-
-
-def _misfit(shares: Array, weights: Array, hidden: float) -> Array:
-    """For each row of `shares`, the misfit beyond what a `hidden` share of rows could cause."""
-    u = 2 * shares - 1
-    square = u * u
-    m1, m2, m3, m4 = np.array([u, square, square * u, square * square]) @ weights / weights.sum()
-    means = np.array([m1, (3 * m2 - 1) / 2, (5 * m3 - 3 * m1) / 2, (35 * m4 - 30 * m2 + 3) / 8])
-    return np.asarray(np.maximum([3, 5, 7, 9] @ means**2 - _SLIGHT - (hidden / 2) ** 2, 0))
-
+from .weights import Filter, WeightedRows
 
 # %% ../../nbs/tuned/verdict.ipynb #d34acdd7
 _SHAPE_ROWS = 3000  # a misfit is then known to well within what we forgive
 
 
-def shape_pvalue(sieve: Sieve, columns: Array, hidden: float = 0) -> float:
+def shape_pvalue(state: WeightedRows, columns: Array, hidden: float = 0) -> float:
     """The chance that Gaussian rows fit as badly. `rows @ columns` are the table's columns."""
-    n, d, (mean, cov) = sieve.total, sieve.d, sieve.model
+    n, d, (mean, cov) = state.total, state.d, state.model
     few = slice(0, _SHAPE_ROWS)
-    white, weights = whitened(sieve.rows[few], sieve.model), sieve.weights[few]
+    white, weights = whitened(state.rows[few], state.model), state.weights[few]
     spread = np.sqrt(np.maximum(((cov @ columns) * columns).sum(axis=0), 0))
-    along = (sieve.rows[few] - mean) @ (columns[:, spread > 0] / spread[spread > 0])
-    radii, free = squared_norms(white).astype(float), n - (not sieve.known_mean)
-    if sieve.known_cov:
+    along = (state.rows[few] - mean) @ (columns[:, spread > 0] / spread[spread > 0])
+    radii, free = squared_norms(white).astype(float), n - (not state.known_mean)
+    if state.known_cov:
         radial = chdtr(d, radii * n / max(free, 1))
     else:
         radial = betainc(d / 2, max(free - d, 1) / 2, np.minimum(radii / max(free, 1), 1))
     shares = np.vstack([ndtr(white.T), ndtr(along.T), radial], dtype=np.float32)
-    misfit = float(weights.sum()) * _misfit(shares, weights, hidden)
-    freedom = 2 + sieve.known_cov + sieve.known_mean  # what is fitted cannot misfit
-    tests = [chdtrc(freedom * d, misfit[:d].sum()), d * chdtrc(freedom, misfit[d:-1].max())]
-    tests += [chdtrc(3, misfit[-1])] * (sieve.known_cov or free > d + 3)
+    odd = float(weights.sum()) * misfit(shares, weights, hidden)
+    freedom = 2 + state.known_cov + state.known_mean  # what is fitted cannot misfit
+    tests = [chdtrc(freedom * d, odd[:d].sum()), d * chdtrc(freedom, odd[d:-1].max())]
+    tests += [chdtrc(3, odd[-1])] * (state.known_cov or free > d + 3)
     return float(min(len(tests) * min(tests), 1))
 
 
-def leaves_a_misfit(sieve: Sieve, f: Filter, hidden: float) -> bool:
+def leaves_a_misfit(state: WeightedRows, f: Filter, hidden: float) -> bool:
     """Whether a searched score still misfits, by three standard errors more than a search finds."""
-    seen = sieve.profile(f, sieve.weights)
+    seen = state.profile(f, state.weights)
     edges = ndtr(seen.edges)
-    misfit = _misfit((edges[1:] + edges[:-1])[None] / 2, seen.counts, hidden)[0]
-    return bool(np.sqrt(sieve.total * misfit) > np.sqrt(f.freedom) + 3)
+    odd = misfit((edges[1:] + edges[:-1])[None] / 2, seen.counts, hidden)[0]
+    return bool(np.sqrt(state.total * odd) > np.sqrt(f.freedom) + 3)
 
 
 # %% ../../nbs/tuned/verdict.ipynb #87b8047f
@@ -69,70 +57,17 @@ MOST_DOUBT = 0.15  # no attack on a sixth of the rows can cause more
 _TRIFLE = 0.2  # of the rows that the cuts took, or of a fifth of the table if that is less
 
 
-def is_trifling(sieve: Sieve) -> bool:
+def is_trifling(state: WeightedRows) -> bool:
     """Whether the filters have done no more than tidy up after the cuts."""
     return bool(
-        not sieve.filters
-        or sieve.inside.sum() - sieve.total <= _TRIFLE * min(sieve.cut, sieve.n / 5)
+        not state.filters
+        or state.inside.sum() - state.total <= _TRIFLE * min(state.cut, state.n / 5)
     )
 
 
-def doubt(sieve: Sieve) -> float:
+def doubt(state: WeightedRows) -> float:
     """The share of the rows of which the filters are unsure."""
-    return float(sieve.weights @ (1 - sieve.weights) / sieve.n)
-
-
-# %% ../../nbs/tuned/verdict.ipynb #7dbfb99e
-_FREEDOMS = np.array([3, 4, 6, 10, 20, 50])[:, None]  # below 3 there is hardly a covariance
-_EM_STEPS = 5
-
-
-def _student_gain(rows: Array) -> float:
-    (n, d), fit = rows.shape, moments(rows)
-    rows = Gaussian(fit.mean, floored(fit.cov)).whiten(rows)
-    radii = squared_norms(rows)
-    for _ in range(_EM_STEPS):  # the shape, for a middling tail
-        pull = 1 / (5 + radii)
-        rows = rows - pull @ rows / pull.sum()
-        shape = floored((rows.T * pull) @ rows / pull.sum())
-        radii = squared_norms(Gaussian(np.zeros(d), shape).whiten(rows))
-    nu, scale = _FREEDOMS, np.median(radii) / d + 1e-9
-    for _ in range(_EM_STEPS):  # the scale, for each tail
-        pull = 1 / (nu + radii / scale)
-        scale = (pull @ radii / pull.sum(axis=1) / d)[:, None] + 1e-9
-    constant = gammaln((nu + d) / 2) - gammaln(nu / 2) - d / 2 * np.log(nu * scale / 2)
-    log_density = constant - (nu + d) / 2 * np.log1p(radii / scale / nu)
-    return float(n * (log_density.mean(axis=1).max() + (d - np.linalg.slogdet(shape)[1]) / 2))
-
-
-# %% ../../nbs/tuned/verdict.ipynb #0fa32a88
-_SKEWS = np.array([-0.99, -0.9, -0.6, 1e-6, 0.6, 0.9, 0.99])[
-    :, None, None
-]  # 1 would put log 0 at an end
-_BENDS = np.array([-2, -1, -0.5, 1e-6, 0.5, 1])[:, None, None]
-
-
-def _standardised(x: Array) -> Array:
-    return np.asarray((x - x.mean(-1, keepdims=True)) / (x.std(-1, keepdims=True) + 1e-100))
-
-
-def _best_map(bent: Array, log_slope: Array) -> tuple[Array, float]:
-    """Each column under its best map, and the gain. The arguments are (maps, columns, rows)."""
-    maps, d, n = bent.shape
-    gain = log_slope.sum(-1) - n * np.log(bent.std(-1)) - (np.arange(maps) != maps // 2)[:, None]
-    best = gain.argmax(axis=0), np.arange(d)
-    return _standardised(bent[best]), float(gain[best].sum())
-
-
-def _bent_gain(rows: Array) -> float:
-    plain = x = _standardised(rows.T[np.ptp(rows, axis=0) > 0])
-    rate = _SKEWS / np.where(_SKEWS > 0, -x.min(1, keepdims=True), x.max(1, keepdims=True))
-    x, of_skew = _best_map((log := np.log1p(rate * x)) / rate, -log)
-    u = np.clip(np.abs(_BENDS) * x, -20, 20)
-    bent = np.where(_BENDS > 0, np.sinh(u), np.arcsinh(u)) / np.abs(_BENDS)
-    x, of_tails = _best_map(bent, np.where(_BENDS > 0, np.log(np.cosh(u)), -np.log1p(u * u) / 2))
-    before, after = (np.linalg.slogdet(floored(y @ y.T / len(rows)))[1] for y in (plain, x))
-    return float(of_skew + of_tails + len(rows) / 2 * (before - after))
+    return float(state.weights @ (1 - state.weights) / state.n)
 
 
 # %% ../../nbs/tuned/verdict.ipynb #343dc78b
@@ -144,6 +79,7 @@ _LUCK = 0.1  # for each parameter; with less, Student's law loses rows, and with
 _SHARP = 0.1  # doubt as a share of the removal; a slice of a skewed law has 0.15 or more
 _MANY_ROWS = 2000  # from here on, the test of shape can be trusted alone
 _AGAIN, _LUCK_AGAIN = 5.0, 0.4  # as _CLEARLY and _LUCK, for a search that starts from many guesses
+_POLISH, _SCOUTING = 4, 6  # steps of EM, from the filters' weights and from mere guesses
 _AGAIN_ROWS = 1000  # enough to see a split, and the time stays bounded
 
 
@@ -165,19 +101,19 @@ def _splits_again(columns: Array, weights: Array) -> bool:
     rows = columns[weights > fixed_stream().random(len(weights))][:_AGAIN_ROWS]
     (mean, cov), d = moments(rows), rows.shape[1]
     white = Gaussian(mean, floored(cov)).whiten(rows)
-    two = refine(white, first_guesses(white, 0.45, fixed_stream()), 0.5, False, _EM_STEPS + 1)[1]
-    gains = two - _LUCK_AGAIN * d * (d + 3) / 2, _bent_gain(rows), _student_gain(white)
+    two = refine(white, first_guesses(white, 0.45, fixed_stream()), 0.5, False, _SCOUTING)[1]
+    gains = two - _LUCK_AGAIN * d * (d + 3) / 2, bent_gain(rows), student_gain(white)
     return max(gains) > _AGAIN
 
 
 def beats_smooth_accounts(white: Array, columns: Array, weights: Array, known_mean: bool) -> bool:
     """Whether to believe a removal that leaves these `weights`, of rows given in both forms."""
     white, (n, d) = np.clip(white.astype(float), -FURTHEST, FURTHEST), white.shape
-    smooth, large = max(_student_gain(white), _bent_gain(columns)), is_large(weights)
+    smooth, large = max(student_gain(white), bent_gain(columns)), is_large(weights)
     sharp = weights @ (1 - weights) < _SHARP * (1 - weights).sum()
     if smooth < _CLEARLY and (not large or (n > _MANY_ROWS and sharp)):  # the latter are spikes
         return True
-    planted = refine(white, 1 - weights[None], 0.5, known_mean, _EM_STEPS - 1)[1]
+    planted = refine(white, 1 - weights[None], 0.5, known_mean, _POLISH)[1]
     near = _near_removal(white, weights)
     needed = _CLEARLY * 2 ** ((1 - near.mean() - _LARGE) / _DOUBLING)
     if planted - _LUCK * d * (d + 3) / 2 - smooth < needed:
@@ -192,21 +128,21 @@ MOST_CANDIDATES = 4
 TOURNAMENT_ROWS = 10_000  # enough to rank models that differ by a hundredth
 
 
-def choose_eps(sieve: Sieve, n: int, tournament: Tournament, rng: Rng) -> tuple[float, Step]:
+def choose_eps(state: WeightedRows, n: int, tournament: Tournament, rng: Rng) -> tuple[float, Step]:
     """Keep as many of the first filters as the tournament likes. Returns the share removed."""
-    filters = sieve.filters
+    filters = state.filters
     counts = np.unique(np.linspace(0, len(filters), MOST_CANDIDATES).round().astype(int))
-    counts = counts[-1:] if is_trifling(sieve) else counts
+    counts = counts[-1:] if is_trifling(state) else counts
     candidates, shares = [], []
     for count in counts:
-        sieve.filters = filters[:count]
-        sieve.update()
-        candidates.append(sieve.model)
-        shares.append(max(1 - sieve.total / n, 0))
+        state.filters = filters[:count]
+        state.update()
+        candidates.append(state.model)
+        shares.append(max(1 - state.total / n, 0))
     few = slice(0, TOURNAMENT_ROWS)
-    winner = tournament(candidates, sieve.rows[few][sieve.inside[few] > 0].astype(np.float64), rng)
-    sieve.filters = filters[: counts[winner]]
-    sieve.update()
+    winner = tournament(candidates, state.rows[few][state.inside[few] > 0].astype(np.float64), rng)
+    state.filters = filters[: counts[winner]]
+    state.update()
     grid = ", ".join(f"{share:.1%}" for share in shares)
     summary = f"of the fits that remove {grid} of the rows, chose {shares[winner]:.1%}"
     return shares[winner], Step("tournament", summary)
