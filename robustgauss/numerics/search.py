@@ -110,6 +110,68 @@ def narrowed_starts(rows: Array, weights: Array) -> Array:
     return np.vstack(starts)
 
 
+# %% ../../nbs/numerics/search.ipynb #0ed1e9f7
+def _slopes(t: Array, squares: Array, d: int, blur: float) -> Array:
+    """The slopes for the fifth and sixth cumulants, at projections t of rows with these squares."""
+    r = squares - t * t - (d + 1)
+    first, second = blur * r, blur**2 * (r * r - 4 * r - 2 * (d + 1))
+    h2, h3 = t * t - 1, t * (t * t - 3)
+    h4 = t * h3 - 3 * h2
+    h5 = t * h4 - 4 * h3
+    return np.array([h4 + 6 * first * h2 + 3 * second, h5 + 10 * first * h3 + 15 * second * t])
+
+
+# %% ../../nbs/numerics/search.ipynb #ad4d60fc
+_MIXES = np.array([[0.4, -1], [2.5, -0.5]])  # of the fifth and sixth cumulants
+_BLUR = 0.33  # over sqrt(d), since r grows as sqrt(d); 0.25 to 0.4 do about as well
+_FAR = 3.5  # standard deviations; projections and lengths stop here, so that no row may dominate
+
+
+def _coefficients(rows: Array, weights: Array) -> Array:
+    """Each row's weighted slope in powers of t, highest first, of shape (6, mixes, 1, n)."""
+    d, points = rows.shape[1], np.arange(6, dtype=rows.dtype) - 2.5
+    squares = np.minimum(squared_norms(rows), d + _FAR * (2 * d) ** 0.5)
+    slopes = _slopes(points[:, None], squares, d, _BLUR / d**0.5)
+    solve = np.einsum("mc,pt->pmct", _MIXES, np.linalg.inv(np.vander(points))).astype(rows.dtype)
+    return np.asarray(np.tensordot(solve, slopes)[:, :, None] * weights.astype(rows.dtype))
+
+
+def _pull(rows: Array, coefficients: Array, v: Array) -> Array:
+    """The sum of y times the slope, for directions v that are grouped by their mix."""
+    total, v = np.zeros(v.shape), v.astype(rows.dtype)
+    for block in blocks(len(rows)):
+        t = (v @ rows[block].T).reshape(len(_MIXES), len(v) // len(_MIXES), -1)
+        slope = t.clip(-_FAR, _FAR, out=t) * coefficients[0, ..., block]
+        for c in coefficients[1:-1, ..., block]:  # Horner's rule
+            slope += c
+            slope *= t
+        slope += coefficients[-1, ..., block]
+        total += slope.reshape(len(v), -1) @ rows[block]
+    return total
+
+
+# %% ../../nbs/numerics/search.ipynb #2496b5cd
+_WALKERS = 32  # for each mix, or one for each column if that is fewer
+_PARTS, _PASSES = 5, 6  # a step sees one part of the rows; more passes find a little more
+_STRIDE, _MOMENTUM = 0.25, 0.8  # a steady pull then turns a walker by about 50 degrees a step
+
+
+def _walked_starts(rows: Array, weights: Array, count: int, rng: Rng) -> Array:
+    """About `count` directions, the highest that walks on the blurred cumulants reach."""
+    d, mixes = rows.shape[1], len(_MIXES)
+    v = unit_rows(rng.standard_normal((mixes * min(_WALKERS, d), d)))
+    speed, height = np.zeros_like(v), np.zeros(len(v))
+    parts = zip(np.array_split(rows, _PARTS), np.array_split(weights, _PARTS), strict=True)
+    for part, coefficients in [(y, _coefficients(y, w)) for y, w in parts] * _PASSES:
+        pull = _pull(part, coefficients, v)
+        along = (pull * v).sum(axis=1)
+        height = _MOMENTUM * height + along
+        speed = _MOMENTUM * speed + _STRIDE * unit_rows(pull - along[:, None] * v)
+        v = unit_rows(v + speed)
+    best = np.argsort(-height.reshape(mixes, -1))[:, : count // mixes]
+    return np.vstack(np.take_along_axis(v.reshape(mixes, -1, d), best[..., None], axis=1))
+
+
 # %% ../../nbs/numerics/search.ipynb #6d68142a
 def distinct(directions: Array, count: int, overlap: float = 0.9) -> Array:
     """The first `count` unit rows whose cosine with each earlier choice is at most `overlap`."""
@@ -136,7 +198,12 @@ def odd_directions(
     n, d = rows.shape
     if d == 1:
         return np.ones((1, 1))
-    starts = [hints, radial_starts(rows, weights), rng.standard_normal((RANDOM_STARTS, d))]
+    if deep:
+        enough = max(SCOUT_ROWS, d**3) // 2  # with so many rows, a walk seldom fails
+        blind = _walked_starts(rows[:enough], weights[:enough], RANDOM_STARTS, rng)
+    else:
+        blind = rng.standard_normal((RANDOM_STARTS, d))
+    starts = [hints, radial_starts(rows, weights), blind]
     few = max(SCOUT_ROWS, 500 * d, n // 7)
     found = distinct(climb(rows[:few], weights[:few], np.vstack(starts), 6), count + 1)
     if deep:

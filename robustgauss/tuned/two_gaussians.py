@@ -56,7 +56,7 @@ _CHANCE_GAIN, _GAIN_PER_PARAMETER = 4, 0.1  # the second times log n; clean rows
 
 
 def mixture_filter(state: WeightedRows, eps: float, rng: Rng) -> Filter | None:
-    """A filter to replace all the others, if the rows are few and a mixture explains them better."""
+    """A filter to replace the others, if the rows are few and a mixture explains them better."""
     n, parameters = state.n, state.parameters
     if state.known_cov or not (eps and 2 * parameters + 4 <= n <= FEW_ROWS):
         return None
