@@ -60,8 +60,8 @@ _MOVED = {
     "tuned.rounds": "tuned.gaussian_law _retired.frame",
     "tuned.rounds:GLANCE": "tuned.gaussian_law:FIRST_ROWS",
     "tuned.sharpen": "numerics.mixtures tuned.scores",
-    "tuned.sieve": "numerics.arrays tuned.weights",
-    "tuned.sieve:Sieve": "tuned.weights:WeightedRows",
+    "tuned.sieve": "numerics.arrays numerics.weights",
+    "tuned.sieve:Sieve": "numerics.weights:WeightedRows",
     "tuned.suspects": "numerics.quadratics tuned.scores",
     "mean.filter:Outcome": "results.steps:Verdict",
 }

@@ -16,9 +16,9 @@ from ..numerics.kernels import gram, model_distances, squared_norms, weighted_su
 from ..numerics.mixtures import refine
 from ..numerics.profiles import BIN_CENTRES, deviance
 from ..numerics.thinning import against, thin
+from ..numerics.weights import Filter, WeightedRows
 from ..tuned.scores import noise_edges
 from ..tuned.two_gaussians import FEW_ROWS, near_rows
-from ..tuned.weights import Filter, WeightedRows
 from .fallback import lines, remove_clusters
 
 # %% ../../nbs/retired/grounds.ipynb #a896e3a2

@@ -9,7 +9,7 @@ __all__ = []
 import numpy as np
 
 from ..numerics.thinning import missing, thin
-from ..tuned.weights import Filter, WeightedRows
+from ..numerics.weights import Filter, WeightedRows
 from .grounds import LARGE_SHARE, has_grounds
 
 

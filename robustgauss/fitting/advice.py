@@ -40,13 +40,13 @@ def _telling_columns(problem: Problem, apart: Mask, rest: Mask) -> str:
 
 # %% ../../nbs/fitting/advice.ipynb #4f0df201
 _MANY = 0.2  # of the rows; with eps unknown, a larger group may as well be part of the population
-_OVERSHOOT = 1.2  # a filter takes some inliers with the planted rows
+_TOLERATED = 1.2  # times eps, since a filter takes some inliers with the planted rows
 
 
 def too_many(eps: float | None, removed: float, n: int) -> bool:
     """Whether to tell the user about a removal of this many of n rows."""
     return bool(
-        removed > (_MANY * n if eps is None else _OVERSHOOT * eps * n + 2 * (eps * n) ** 0.5)
+        removed > (_MANY * n if eps is None else _TOLERATED * eps * n + 2 * (eps * n) ** 0.5)
     )
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Array, Rng
+from ..numerics.arrays import Array, Gaussian, Rng, matrix_power
 from ..numerics.kernels import squared_norms
 from .columns import FLAT, Units
 from .working import Chart, span_chart
@@ -58,3 +58,19 @@ def frame_of(z: Array, dither: Array, known_mean: bool, cov: Array | None) -> Fr
     turn = live if len(sd) == d else np.eye(len(sd))  # the symmetric root, where there is one
     chart = Chart(origin, live / sd @ turn.T, turn @ (live * sd).T)
     return Frame(chart, vectors[:, values <= floor] / np.sqrt(4 * floor), False)
+
+
+# %% ../../nbs/tables/frame.ipynb #dfc53160
+def carry(estimate: Gaussian, chart: Chart, before: Gaussian, after: Gaussian) -> Gaussian:
+    """Apply to `estimate` the affine map that takes `before` to `after` in the chart."""
+    if all(map(np.array_equal, before, after)):
+        return estimate
+    values, vectors = np.linalg.eigh(estimate.cov)
+    flat = vectors[:, values <= FLAT * values[-1]]  # dither hides these from the chart
+    back = (chart.back - chart.back @ flat @ flat.T) * (np.diag(estimate.cov) > 0)
+    mean = estimate.mean + (after.mean - before.mean) @ back
+    if np.array_equal(before.cov, after.cov):
+        return Gaussian(mean, estimate.cov)
+    change = matrix_power(before.cov, -0.5) @ matrix_power(after.cov, 0.5) - np.eye(len(after.cov))
+    stretch = np.eye(len(mean)) + chart.axes @ change @ back
+    return Gaussian(mean, stretch.T @ estimate.cov @ stretch)

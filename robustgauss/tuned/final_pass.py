@@ -12,18 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..fitting.problem import Problem
-from ..numerics.arrays import Array, Gaussian, Index, matrix_power
+from ..numerics.arrays import Array, Gaussian, Index
 from ..numerics.kernels import squared_norms
 from ..numerics.profiles import Score
+from ..numerics.weights import Fence, WeightedRows
 from ..results.steps import KEPT
-from ..tables.columns import FLAT, Units
+from ..tables.columns import Units
 from ..tables.frame import Frame, blurred
 from ..tables.sample import row_blocks
 from ..tables.sums import from_sums, moments_differ, shares_differ, weighted_sums
-from ..tables.working import Chart
 from .groups import AnyLaw, Cut
 from .trial import Left
-from .weights import Fence, WeightedRows
 
 
 # %% ../../nbs/tuned/final_pass.ipynb #e1f87dec
@@ -110,19 +109,3 @@ def take_moments(
         )
     fair &= 2 * (removed_by[problem.finite] == KEPT).sum() > n
     return estimate, sums[0] / n, removed_by, bool(fair)
-
-
-# %% ../../nbs/tuned/final_pass.ipynb #dfc53160
-def carry(estimate: Gaussian, chart: Chart, before: Gaussian, after: Gaussian) -> Gaussian:
-    """Apply to `estimate` the affine map that takes `before` to `after` in the chart."""
-    if all(map(np.array_equal, before, after)):
-        return estimate
-    values, vectors = np.linalg.eigh(estimate.cov)
-    flat = vectors[:, values <= FLAT * values[-1]]  # dither hides these from the chart
-    back = (chart.back - chart.back @ flat @ flat.T) * (np.diag(estimate.cov) > 0)
-    mean = estimate.mean + (after.mean - before.mean) @ back
-    if np.array_equal(before.cov, after.cov):
-        return Gaussian(mean, estimate.cov)
-    change = matrix_power(before.cov, -0.5) @ matrix_power(after.cov, 0.5) - np.eye(len(after.cov))
-    stretch = np.eye(len(mean)) + chart.axes @ change @ back
-    return Gaussian(mean, stretch.T @ estimate.cov @ stretch)

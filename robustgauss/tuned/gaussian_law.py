@@ -14,13 +14,13 @@ from ..numerics.kernels import model_distances, quantile, whitener
 from ..numerics.profiles import linear
 from ..numerics.search import unit_rows
 from ..numerics.thinning import TRACE, Core, thin, within_budget
+from ..numerics.weights import Fence, Filter, Spectrum, WeightedRows
 from ..subroutines.start import STRAY
 from ..tables.columns import MAJORITY
 from ..tables.progress import Tick
 from .loop import run_filter
 from .scores import as_filter, evidence, sharper, suspects
 from .verdict import doubt
-from .weights import Fence, Filter, Spectrum, WeightedRows
 
 # %% ../../nbs/tuned/gaussian_law.ipynb #294078e1
 _BULK = 0.75  # a shrunken covariance leaves fewer rows far out, so look beyond the majority
@@ -182,10 +182,11 @@ def _clear_remnant(state: WeightedRows, direction: Array) -> None:
 
 
 # %% ../../nbs/tuned/gaussian_law.ipynb #a8731934
-MOST_ROUNDS = 6
+MOST_ROUNDS = 6  # a round deals with several groups, and one search is most of its time
 WORTHWHILE = 0.03  # a round that adds less than this share to what is removed has found nothing
 FIRST_ROWS = 12_000  # rows of the first search
 _FIRST_PER_COLUMN = 400  # if that is more
+_PLAIN = 15  # evidence beyond the margin that a search of only the first rows must show
 _SPENT = 0.98  # of the budget; no more filters are made
 _SURELY_SPENT = 0.75  # of the budget, on plain outliers; the rest can do little harm
 
@@ -223,7 +224,7 @@ class GaussianLaw:
     def guilty(self, suspects: list[Filter]) -> list[Filter]:
         if self.state.n - self.state.total >= _SPENT * self.state.budget:
             return []
-        found = _ranked(self.state, suspects, self.needed + 3 * SURE * (not self._thorough))
+        found = _ranked(self.state, suspects, self.needed + _PLAIN * (not self._thorough))
         self.cleared = not found and self._thorough and self.state.total == self._before
         return found
 

@@ -17,12 +17,12 @@ from ..numerics.kernels import mean_score, whitened
 from ..numerics.profiles import normal_scores, profile
 from ..numerics.quadratics import ROOT_2, Quadratic, is_spread_out
 from ..numerics.thinning import below_quantiles
+from ..numerics.weights import Filter, WeightedRows
 from ..subroutines.ball import vertices, widen
 from ..subroutines.containment import stretched_set
 from ..subroutines.slots import Ball, Slots
 from ..theory.bias import median_bias
 from .scores import as_filter
-from .weights import Filter, WeightedRows
 
 # %% ../../nbs/tuned/medians.ipynb #64e81d89
 TOLERANCE = 2.0  # standard errors by which the worst case may exceed the best possible
@@ -53,6 +53,7 @@ def _along(rows: Array, model: Gaussian, directions: Array) -> Array:
 
 # %% ../../nbs/tuned/medians.ipynb #50b36650
 NET_SIZES = {1: 1, 2: 8, 3: 13}  # directions for a suspect subspace of each dimension
+_NEW_DIRECTION = 0.2  # a singular value; with less, the suspects all but repeat each other
 
 
 def guard_mean(
@@ -61,7 +62,7 @@ def guard_mean(
     """Directional medians and a ball, on the span of the leading linear suspects."""
     found = np.array([_direction(f, model) for f in suspects[: max(NET_SIZES)]])
     basis, strengths, _ = np.linalg.svd(found.T, full_matrices=False)
-    basis = basis[:, strengths > 0.2]
+    basis = basis[:, strengths > _NEW_DIRECTION]
     net = sphere_net(basis.shape[1], NET_SIZES[basis.shape[1]])
     points = _along(state.rows, model, basis)[state.inside > 0]
     n = len(points) / (1 if state.filters else state.d)  # with no filter, the direction fits noise
@@ -95,6 +96,9 @@ def guard_line(
 
 
 # %% ../../nbs/tuned/medians.ipynb #e6f68ba5
+_MOST_TILT, _MOST_BEND = 2, 0.8  # at a bend of 1 the tilted variance is infinite
+
+
 def _tilt(p: Quadratic, distance: float, known_mean: bool) -> Gaussian:
     """The Gaussian that lies this far from N(0, I) along the unit quadratic p."""
     stretch, axes = np.linalg.eigh(ROOT_2 * distance * p.matrix)
@@ -105,13 +109,11 @@ def guard_quadratic(
     state: WeightedRows, model: Gaussian, f: Filter, eps: float, slots: Slots
 ) -> Gaussian:
     """A ball around the containment set of the model's tilts by one quadratic suspect."""
-    p, seen = (
-        f.score.polynomial.under(model)[1].unit(),
-        profile(f.score, model, f.bins, state.inside),
-    )
+    p = f.score.polynomial.under(model)[1].unit()
+    seen = profile(f.score, model, f.bins, state.inside)
     n, bends = seen.counts.sum(), ROOT_2 * np.linalg.eigvalsh(p.matrix)
-    tilts = np.linspace(-1, 1, 161) * min(3 * median_bias(eps) + 8 / np.sqrt(n), 2)
-    tilts = tilts[(np.outer(tilts, bends) < 0.8).all(axis=1)]
+    tilts = np.linspace(-1, 1, 161) * min(3 * median_bias(eps) + 8 / np.sqrt(n), _MOST_TILT)
+    tilts = tilts[(np.outer(tilts, bends) < _MOST_BEND).all(axis=1)]
     below = below_quantiles(seen, ndtr(KNOTS), tilts, np.ones(1))[:, 0]
     below[:, 0], below[:, -1] = 0, n
     tilts = tilts[enough(below, below, int(n * (1 - eps)))]
@@ -147,8 +149,6 @@ def _overall(state: WeightedRows) -> Filter | None:
 
 # %% ../../nbs/tuned/medians.ipynb #57dfb86c
 MINOR = 0.15  # a filter that takes less than this share of what the strongest takes is not guarded
-
-
 _FAINT = 0.5  # of the sampling error; a smaller bias adds about a tenth to it at most
 
 
@@ -162,14 +162,12 @@ def guard(state: WeightedRows, examined: list[Filter], eps: float, slots: Slots)
     if not state.known_cov and median_bias(eps) > _FAINT * np.sqrt(state.parameters / state.n):
         for f in leading[:2]:
             own = max(eps - sum(taken[other] for other in leading if other is not f), 0)
-            model = (guard_line if f.score.is_linear else guard_quadratic)(
-                state, model, f, own, slots
-            )
+            along = guard_line if f.score.is_linear else guard_quadratic
+            model = along(state, model, f, own, slots)
         if len(leading) > 1 and (overall := _overall(state)) is not None:
             model = guard_quadratic(state, model, overall, eps, slots)
-    lines = [f for f in leading if f.score.is_linear] or [f for f in examined if f.score.is_linear][
-        :1
-    ]
+    lines = [f for f in leading if f.score.is_linear]
+    lines = lines or [f for f in examined if f.score.is_linear][:1]
     return model if state.known_mean or not lines else guard_mean(state, model, lines, eps, slots)
 
 

@@ -15,9 +15,10 @@ from ..numerics.arrays import Array, Gaussian, Rng, matrix_power
 from ..numerics.mixtures import MINORITY
 from ..numerics.pulse import pulsing
 from ..results.steps import KEPT, Step, unwhitened
+from ..tables.frame import carry
 from ..tables.working import draw_working, fixed_stream, span_chart
 from . import verdict
-from .final_pass import carry, take_moments
+from .final_pass import take_moments
 from .groups import AnyLaw, Cut
 from .loop import run_filter
 from .medians import guard, restitch
@@ -77,18 +78,19 @@ def _settle(problem: Problem, trial: Trial, rng: Rng) -> tuple[Gaussian, list[St
 # %% ../../nbs/tuned/pipeline.ipynb #c4c9d1dd
 def _fit_once(problem: Problem, pilot: int) -> tuple[Outcome, bool]:
     rng = fixed_stream()
-    law, left, trial = try_gaussian(problem, _cut(problem, pilot, rng), rng)
+    law = _cut(problem, pilot, rng)  # steps 1 and 2
+    law, left, trial = try_gaussian(problem, law, rng)  # steps 3 and 4
     steps = [Step("start", "set aside wild rows")]
     steps += [cut_step(removal, problem.sample.names) for removal in law.removals[1:]]
     steps += [Step("filter", "removed the rows too far out for a Gaussian")]
     state = trial.state if trial and problem.inliers != "any" else None
     if trial and state:
-        model, last = _settle(problem, trial, rng)
+        model, last = _settle(problem, trial, rng)  # step 5
         last = [*filter_steps(state, [0] * len(state.filters)), *last]
         steps += [unwhitened(step, left.frame.chart.axes) for step in last]
     else:
         steps += [Step("estimate", "took the moments of the rows left, assuming no shape")]
-    estimate, share, removed_by, fair = take_moments(problem, law, left, state)
+    estimate, share, removed_by, fair = take_moments(problem, law, left, state)  # step 6
     steps, removed_by = counted(steps, removed_by, problem.finite)
     return Outcome(
         estimate=carry(estimate, left.frame.chart, state.model, model) if state else estimate,

@@ -23,7 +23,7 @@ from ..numerics.kernels import mean_score, squared_norms, top_quadratic, whitene
 from ..numerics.mixtures import second_gaussian
 from ..numerics.profiles import Score, as_score, bins_of, linear, surprise
 from ..numerics.quadratics import Quadratic, even, is_spread_out
-from .weights import Filter, Spectrum, WeightedRows
+from ..numerics.weights import Filter, Spectrum, WeightedRows
 
 
 # %% ../../nbs/tuned/scores.ipynb #6fe72a43
@@ -37,15 +37,16 @@ def noise_edges(n: float, d: int) -> tuple[float, float]:
 AMPLE = 50  # rows per column, from which an eigenvector of the noise still looks Gaussian
 PARTIAL_FROM = 1000  # columns; below it, waking SciPy's own BLAS threads costs more than it saves
 MOST_AXES = 16  # searched together for a direction that no single eigenvector gives
+_MOST_LINES = 6  # among those axes, in one round; the next round finds the others
+_CLIMB_PER_COLUMN = 150  # rows; a climb from the top eigenvector has only a little way to go
+_LEAST_VARIANCE = 0.1  # so that one flat direction does not drown the others in a joint score
+_FEW_AXES = 4  # a sphere in more directions shows in the plain distance
 
 
 def mean_suspects(state: WeightedRows, m: int, rng: Rng) -> tuple[list[Quadratic], Spectrum]:
     """Where rows of known covariance look wrong: along, and within, their odd eigenvectors."""
-    d, ample, (low, high) = (
-        state.d,
-        state.total > AMPLE * state.d,
-        noise_edges(state.total, state.d),
-    )
+    d, ample = state.d, state.total > AMPLE * state.d
+    low, high = noise_edges(state.total, d)
     if ample or d < PARTIAL_FROM:
         values, vectors = np.linalg.eigh(state.spread)
     else:
@@ -53,12 +54,10 @@ def mean_suspects(state: WeightedRows, m: int, rng: Rng) -> tuple[list[Quadratic
     if not len(values):
         return [], Spectrum(values, high)
     values, axes = values[::-1], vectors.T[::-1]
-    k, directions = (
-        int((values > high).sum()),
-        list(axes[[0, -1][: min(d, 2) if ample else int(values[0] > high)]]),
-    )
+    k = int((values > high).sum())
+    directions = list(axes[[0, -1][: min(d, 2) if ample else min(k, 1)]])
     if k and ample:
-        few = slice(0, max(150 * d, m // 4))
+        few = slice(0, max(_CLIMB_PER_COLUMN * d, m // 4))
         white = whitened(state.rows[few], state.model)
         directions += list(distinct(climb(white, state.weights[few], axes[:1], 5), 1))
     if k > 1:
@@ -66,17 +65,22 @@ def mean_suspects(state: WeightedRows, m: int, rng: Rng) -> tuple[list[Quadratic
         onto = (top.T / np.sqrt(values[: len(top)])).astype(np.float32)
         within = state.rows[:m] @ onto - (state.model.mean @ onto).astype(np.float32)
         hints = np.eye(2, len(top))
-        directions += list(odd_directions(within, state.weights[:m], hints, min(k, 6), rng) @ top)
+        directions += list(
+            odd_directions(within, state.weights[:m], hints, min(k, _MOST_LINES), rng) @ top
+        )
     odd = (values > high) | (values < low)
-    together = [even((axes[odd].T * (1 - 1 / np.maximum(values[odd], 0.1))) @ axes[odd])]
-    together += [even(axes[:4].T @ axes[:4])] * (k > 4)
+    together = [
+        even((axes[odd].T * (1 - 1 / np.maximum(values[odd], _LEAST_VARIANCE))) @ axes[odd])
+    ]
+    together += [even(axes[:_FEW_AXES].T @ axes[:_FEW_AXES])] * (k > _FEW_AXES)
     return [*map(linear, directions), *filter(is_spread_out, together)], Spectrum(values, high)
 
 
 # %% ../../nbs/tuned/scores.ipynb #06ec78e0
 SHALLOW_STEPS, DEEP_STEPS = 6, 10  # of Lanczos's method; deep while little has been removed
-SHALLOW_ROWS = 30_000
-ROWS_TO_NARROW = 30  # per column; with fewer, or in a few columns, narrowing finds nothing new
+SHALLOW_ROWS = 30_000  # enough for an attack that is not built to hide
+_FEW_COLUMNS = 6  # up to here, the plain search finds what the deep one does
+ROWS_TO_NARROW = 30  # per column; with fewer, the deep search finds nothing new
 
 
 def gaussian_suspects(state: WeightedRows, m: int, rng: Rng) -> tuple[list[Quadratic], Spectrum]:
@@ -91,7 +95,8 @@ def gaussian_suspects(state: WeightedRows, m: int, rng: Rng) -> tuple[list[Quadr
     )
     hints = np.vstack([top.linear, extreme_axes(top.matrix, 3)])
     skewed = skewed_direction(white[few], weights[few], seed.linear)
-    odd = odd_directions(white, weights, hints, 4, rng, deep and d > 6 and m > ROWS_TO_NARROW * d)
+    hard = deep and d > _FEW_COLUMNS and m > ROWS_TO_NARROW * d
+    odd = odd_directions(white, weights, hints, _FEW_AXES, rng, hard)
     quadratics = [p for p in (top, even(np.linalg.pinv(odd, 0.1) @ odd)) if is_spread_out(p)]
     if deep and m > AMPLE * d:
         spheres = odd_subspaces(white[:SHALLOW_ROWS], weights[:SHALLOW_ROWS])
@@ -100,7 +105,6 @@ def gaussian_suspects(state: WeightedRows, m: int, rng: Rng) -> tuple[list[Quadr
 
 
 # %% ../../nbs/tuned/scores.ipynb #15cf2287
-_SPHERE_RANK = 4
 _SPHERE_LUCK = 1.5  # as for a line, below, but the climb has more ways to be lucky
 _CONVERGED = 350  # rows per column, from which the top quadratic has found the worst noise
 _LINE_LUCK = 1.25  # a searched line finds this many times sqrt(d) in clean rows
@@ -112,7 +116,7 @@ def _quadratic_freedom(state: WeightedRows, rank: int) -> float:
     count = state.d * (rank + 3) / 2
     if state.known_cov:
         return float(4 * count)
-    if rank <= _SPHERE_RANK:  # the climb over subspaces tunes this many numbers
+    if rank <= _FEW_AXES:  # the climb over subspaces tunes this many numbers
         count = max(count, _SPHERE_LUCK**2 * rank * (state.d - rank))
     converged = min(state.n / (_CONVERGED * state.d), 1)
     return float((np.sqrt(count) + converged * max(np.sqrt(count) / 3 - 4.5, 0)) ** 2)
@@ -153,6 +157,9 @@ def evidence(state: WeightedRows, f: Filter, weights: Array) -> float:
 
 # %% ../../nbs/tuned/scores.ipynb #0fa62c74
 CLEAN_CUT = 0.9  # a filter this sure of the rows that it thins has little to gain
+_MARKED = 0.2  # of a row's weight; less is noise, thinned in passing
+_EM_ROWS, _EM_PER_ENTRY = 5000, 5  # rows for the two Gaussians, or for each entry of a covariance
+_CENTRED = 0.15  # standard deviations; a narrow core so near the middle may be a planted peak
 
 
 def sharper(state: WeightedRows, f: Filter) -> Filter | None:
@@ -160,12 +167,17 @@ def sharper(state: WeightedRows, f: Filter) -> Filter | None:
     others = state.weights_without(f)
     gone = np.flatnonzero(others > state.weights)
     taken = 1 - f.keep[f.bins[gone]]
-    marked = taken[taken > 0.2]  # the rest is noise, thinned in passing
+    marked = taken[taken > _MARKED]
     if not len(gone) or marked @ marked > CLEAN_CUT * marked.sum():
         return None
-    few = slice(0, max(5000, 5 * state.d**2))
+    few = slice(0, max(_EM_ROWS, _EM_PER_ENTRY * state.d**2))
     white, seeds = whitened(state.rows[few], state.model), [1 - f.keep[f.bins[few]]]
-    if f.score.is_linear and f.core is not None and f.core.scale < 1 and abs(f.core.shift) < 0.15:
+    if (
+        f.score.is_linear
+        and f.core is not None
+        and f.core.scale < 1
+        and abs(f.core.shift) < _CENTRED
+    ):
         seeds.append(np.exp(-2 * f.score(state.rows[few]) ** 2) / 3)  # heavy tails, or a peak?
     found = [second_gaussian(white, others[few], seed) for seed in seeds if not state.known_cov]
     found.append(

@@ -13,6 +13,7 @@ import numpy as np
 from ..fitting.problem import Problem
 from ..numerics.arrays import Array, Mask, Rng
 from ..numerics.mixtures import MINORITY
+from ..numerics.weights import Filter, WeightedRows
 from ..tables.frame import Frame, blurred, frame_of
 from ..tables.sample import row_blocks
 from . import verdict
@@ -21,7 +22,6 @@ from .gaussian_law import GaussianLaw, add_filter, margin
 from .groups import AnyLaw, Removal
 from .loop import run_filter
 from .two_gaussians import mixture_filter
-from .weights import Filter, WeightedRows
 
 # %% ../../nbs/tuned/trial.ipynb #3335b958
 _OVERSHOOT = 1.1  # thinning takes about one inlier with ten planted rows
@@ -50,6 +50,7 @@ class Left(NamedTuple):
     lines: Array  # the directions of the near cuts, in the frame
 
 
+_WILD = 2  # times the distance of the furthest row that the pilot kept
 _CLEAR = 5  # standard deviations; a group that comes no nearer has no members among the inliers
 
 
@@ -67,7 +68,7 @@ def _apply(problem: Problem, law: AnyLaw, rng: Rng) -> Left:
     problem.tick("applying the cuts")
     frame = frame_of(law.z[law.kept], units.dither, problem.known_mean, problem.cov)
     white, radii = frame.place(blurred(law.z[law.kept], units, rng))
-    wild, filled = 2**2 * max(float(radii.max()), 1), len(white)
+    wild, filled = _WILD**2 * max(float(radii.max()), 1), len(white)
     left = np.empty((filled + len(rows) - m, white.shape[1]), dtype=np.float32)
     passes = np.empty((len(law.removals), len(rows)), dtype=bool)
     left[:filled], passes[:, :m] = white, [removal.keeps for removal in law.removals]
@@ -88,7 +89,7 @@ def _apply(problem: Problem, law: AnyLaw, rng: Rng) -> Left:
 # %% ../../nbs/tuned/trial.ipynb #1bcbef46
 _PATIENCE = 1.5  # times the doubt allowed, while later rounds may still lower it
 _MOST_REMOVED = MOST_EPS + 0.02  # a trial that takes more has only been stopped by its budget
-_FEW_ROWS = 200
+_FEW_ROWS = 200  # with fewer, a histogram's bumps are mostly noise
 _ROWS_PER_COLUMN = 5  # with fewer, whitening leaves no histogram with anything to show
 _PLAINLY_GAUSSIAN = 0.2  # a p-value; above it, two Gaussians hardly ever beat one
 _SURELY_NOT = FALSE_ALARM / 2  # the other half is for the searched scores

@@ -19,7 +19,7 @@ from robustgauss.numerics.mixtures import (
 from ..numerics.arrays import Array, Gaussian, Rng, floored
 from ..numerics.kernels import gram, mean_score, whitened
 from ..numerics.profiles import as_score
-from .weights import Filter, Spectrum, WeightedRows
+from ..numerics.weights import Filter, Spectrum, WeightedRows
 
 
 # %% ../../nbs/tuned/two_gaussians.ipynb #0d325eb6

@@ -13,10 +13,10 @@ from ..numerics.arrays import Array, Gaussian, Rng, floored, moments
 from ..numerics.kernels import squared_norms, whitened
 from ..numerics.mixtures import FURTHEST, first_guesses, refine
 from ..numerics.shapes import bent_gain, misfit, student_gain
+from ..numerics.weights import Filter, WeightedRows
 from ..results.steps import Step
 from ..subroutines.slots import Tournament
 from ..tables.working import fixed_stream
-from .weights import Filter, WeightedRows
 
 # %% ../../nbs/tuned/verdict.ipynb #d34acdd7
 _SHAPE_ROWS = 3000  # a misfit is then known to well within what we forgive
@@ -52,8 +52,6 @@ def leaves_a_misfit(state: WeightedRows, f: Filter, hidden: float) -> bool:
 
 # %% ../../nbs/tuned/verdict.ipynb #87b8047f
 MOST_DOUBT = 0.15  # no attack on a sixth of the rows can cause more
-
-
 _TRIFLE = 0.2  # of the rows that the cuts took, or of a fifth of the table if that is less
 
 
@@ -80,6 +78,7 @@ _SHARP = 0.1  # doubt as a share of the removal; a slice of a skewed law has 0.1
 _MANY_ROWS = 2000  # from here on, the test of shape can be trusted alone
 _AGAIN, _LUCK_AGAIN = 5.0, 0.4  # as _CLEARLY and _LUCK, for a search that starts from many guesses
 _POLISH, _SCOUTING = 4, 6  # steps of EM, from the filters' weights and from mere guesses
+_ANY_SHARE = 0.45  # a natural subgroup may be of any size
 _AGAIN_ROWS = 1000  # enough to see a split, and the time stays bounded
 
 
@@ -101,7 +100,7 @@ def _splits_again(columns: Array, weights: Array) -> bool:
     rows = columns[weights > fixed_stream().random(len(weights))][:_AGAIN_ROWS]
     (mean, cov), d = moments(rows), rows.shape[1]
     white = Gaussian(mean, floored(cov)).whiten(rows)
-    two = refine(white, first_guesses(white, 0.45, fixed_stream()), 0.5, False, _SCOUTING)[1]
+    two = refine(white, first_guesses(white, _ANY_SHARE, fixed_stream()), 0.5, False, _SCOUTING)[1]
     gains = two - _LUCK_AGAIN * d * (d + 3) / 2, bent_gain(rows), student_gain(white)
     return max(gains) > _AGAIN
 
@@ -111,7 +110,9 @@ def beats_smooth_accounts(white: Array, columns: Array, weights: Array, known_me
     white, (n, d) = np.clip(white.astype(float), -FURTHEST, FURTHEST), white.shape
     smooth, large = max(student_gain(white), bent_gain(columns)), is_large(weights)
     sharp = weights @ (1 - weights) < _SHARP * (1 - weights).sum()
-    if smooth < _CLEARLY and (not large or (n > _MANY_ROWS and sharp)):  # the latter are spikes
+    if (sharp or smooth < _CLEARLY) and not large:
+        return True
+    if sharp and smooth < _CLEARLY and n > _MANY_ROWS:  # spikes, which two Gaussians fit badly
         return True
     planted = refine(white, 1 - weights[None], 0.5, known_mean, _POLISH)[1]
     near = _near_removal(white, weights)
@@ -124,7 +125,7 @@ def beats_smooth_accounts(white: Array, columns: Array, weights: Array, known_me
 
 
 # %% ../../nbs/tuned/verdict.ipynb #939a10f4
-MOST_CANDIDATES = 4
+MOST_CANDIDATES = 4  # none of the filters, all of them, and two stops between
 TOURNAMENT_ROWS = 10_000  # enough to rank models that differ by a hundredth
 
 
