@@ -51,7 +51,7 @@ def too_many(eps: float | None, removed: float, n: int) -> bool:
 
 
 def _eps_for(share: float) -> str:
-    return f"eps={min(ceil(100 * share) / 100, 0.49):g}"
+    return f"eps={min(ceil(round(100 * share, 6)) / 100, 0.49):g}"
 
 
 def removal_notes(problem: Problem, kept: Mask, share: float = 1) -> tuple[str, ...]:

@@ -169,7 +169,7 @@ def _walked_starts(rows: Array, weights: Array, count: int, rng: Rng) -> Array:
         speed = _MOMENTUM * speed + _STRIDE * unit_rows(pull - along[:, None] * v)
         v = unit_rows(v + speed)
     best = np.argsort(-height.reshape(mixes, -1))[:, : count // mixes]
-    return np.vstack(np.take_along_axis(v.reshape(mixes, -1, d), best[..., None], axis=1))
+    return np.take_along_axis(v.reshape(mixes, -1, d), best[..., None], axis=1).reshape(-1, d)
 
 
 # %% ../../nbs/numerics/search.ipynb #6d68142a

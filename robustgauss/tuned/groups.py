@@ -106,9 +106,9 @@ def _best(cuts: Cuts, among: Mask) -> list[int]:
     return list(order[np.unique(cuts.score[order], return_index=True)[1]]) if len(order) else []
 
 
-def _pull(size: Array, distance: Array | float) -> Array:
+def _pull(spared: Spared) -> tuple[bool, float]:
     """How hard a group pulls on the mean. One that is too near to report ranks below any other."""
-    return np.where(distance >= NEAREST, size * distance, size / (size + 1))
+    return spared.distance >= NEAREST, spared.rows.sum() * spared.distance
 
 
 _BEYOND_DOUBT = 15  # standard deviations; natural subgroups of public tables seldom lie so far out
@@ -160,18 +160,16 @@ class AnyLaw:
             paid &= cuts.distance >= _BEYOND_DOUBT
         return paid | (cuts.valley & self._free_valleys)
 
-    def _spare(self, suspects: list[_Suspect], cuts: Cuts, among: Mask) -> None:
-        pulls = np.where(among, _pull(cuts.size, cuts.distance), 0)
-        if pulls.max(initial=0) > (
-            _pull(self.spared.rows.sum(), self.spared.distance) if self.spared else 0
-        ):
-            i, rows = pulls.argmax(), self.kept.copy()
-            suspect = suspects[cuts.score[i]]
-            cut = suspect.cut._replace(low=cuts.low[i], high=cuts.high[i])
-            rows[self.kept] = ~cut.keeps(self._scores(suspect))
-            gone = self.z[self.removals[0].keeps & ~self.kept]
-            fellows = int((~cut.keeps(cut.score(gone))).sum())
-            self.spared = Spared(rows, float(cuts.distance[i]), fellows)
+    def _spare(self, suspects: list[_Suspect], cuts: Cuts, unpaid: Mask) -> None:
+        best = _best(cuts, unpaid & (cuts.distance >= NEAREST)) or _best(cuts, unpaid & cuts.valley)
+        if not best:
+            return
+        i, rows = max(best, key=lambda i: cuts.size[i] * cuts.distance[i]), self.kept.copy()
+        suspect, gone = suspects[cuts.score[i]], self.z[self.removals[0].keeps & ~self.kept]
+        cut = suspect.cut._replace(low=cuts.low[i], high=cuts.high[i])
+        rows[self.kept] = ~cut.keeps(self._scores(suspect))
+        group = Spared(rows, float(cuts.distance[i]), int((~cut.keeps(cut.score(gone))).sum()))
+        self.spared = max(self.spared or group, group, key=_pull)
 
     def guilty(self, suspects: list[_Suspect]) -> list[_Suspect]:
         if not suspects:
@@ -181,7 +179,7 @@ class AnyLaw:
             *map(np.concatenate, zip(*(self._cuts(suspects, b) for b in batches), strict=True))
         )
         paid, far = self._paid(cuts), cuts.distance >= _BEYOND_DOUBT
-        self._spare(suspects, cuts, ~paid & (cuts.valley | (cuts.distance >= NEAREST)))
+        self._spare(suspects, cuts, ~paid)
         self._only_far |= bool((paid & far).any())
         best = _best(cuts, paid & far if self._only_far else paid)
         for i in best:
