@@ -142,3 +142,14 @@ def test_no_notebook_imports_an_old_path_or_retired_code():
                     if retired or not (there or full in MODULES):
                         stale.append(f"{path.relative_to(ROOT)}: {full}")
     assert stale == []
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_renamed_parameter_keeps_its_old_name_at_the_old_path():
+    rows = np.random.default_rng(0).standard_normal((500, 2)).astype(np.float32)
+    rows[0] = 30
+    sieve = find("robustgauss.tuned.sieve", "Sieve")(rows, 50, False, False)
+    fence = find("robustgauss.tuned.rounds", "fence")
+    assert fence(sieve=sieve)[0] > 1000 and sieve.weights[0] == 0
+    assert np.array_equal(fence(sieve), fence(sieve=sieve))
+    assert pickle.loads(pickle.dumps(fence)) is fence

@@ -96,6 +96,7 @@ class Spared(NamedTuple):
 
     rows: Mask
     distance: float
+    valley: bool
     fellows: int  # rows beyond the same gap that earlier cuts took
     leaves_a_gaussian: bool = False
 
@@ -168,7 +169,8 @@ class AnyLaw:
         suspect, gone = suspects[cuts.score[i]], self.z[self.removals[0].keeps & ~self.kept]
         cut = suspect.cut._replace(low=cuts.low[i], high=cuts.high[i])
         rows[self.kept] = ~cut.keeps(self._scores(suspect))
-        group = Spared(rows, float(cuts.distance[i]), int((~cut.keeps(cut.score(gone))).sum()))
+        fellows = int((~cut.keeps(cut.score(gone))).sum())
+        group = Spared(rows, float(cuts.distance[i]), bool(cuts.valley[i]), fellows)
         self.spared = max(self.spared or group, group, key=_pull)
 
     def guilty(self, suspects: list[_Suspect]) -> list[_Suspect]:

@@ -131,7 +131,8 @@ def notes_on(problem: Problem, law: AnyLaw, kept: Mask, share: float) -> tuple[s
     if spared is None or (spared.distance < NEAREST and not spared.leaves_a_gaussian):
         return notes
     m, order = len(law.z), problem.working.order
-    if not too_many(problem.eps, spared.rows.sum() + (0 if notes else spared.fellows), m):
+    many = too_many(problem.eps, spared.rows.sum() + (0 if notes else spared.fellows), m)
+    if not (many or (spared.valley and spared.rows.mean() > law.allowance)):
         return notes
     group, rest = np.zeros((2, len(order)), dtype=bool)
     group[order[:m]], rest[order[:m]] = spared.rows, law.kept & ~spared.rows

@@ -1,4 +1,4 @@
-"""A fifth of the rows or more are planted, and eps is not given. The fit must not be silent."""
+"""Far more than a tenth of the rows are planted, and eps is not given. The fit must not be silent."""
 
 import warnings
 
@@ -57,3 +57,12 @@ def test_typos_in_the_column_of_a_group_change_no_other_row(seed):
     after = fit_and_warnings(X)[0].kept
     assert not before[:15].any() and not after[-3:].any()
     assert np.array_equal(before[:-3], after[:-3])
+
+
+@pytest.mark.parametrize("share", [0.14, 0.17, 0.19, 0.22])
+@pytest.mark.parametrize("distance", [7, 9])
+def test_no_size_of_a_plain_group_falls_between_removal_and_warning(share, distance):
+    X, m = np.random.default_rng(0).uniform(-1, 1, (600, 4)) * 3**0.5, int(600 * share)
+    X[:m] += distance / 2
+    fit, said = fit_and_warnings(X)
+    assert not fit.kept[:m].any() or f"About {m} of 600 rows stand apart" in said[0]

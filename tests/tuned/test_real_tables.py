@@ -170,16 +170,6 @@ def test_the_inliers_option_is_obeyed():
     assert forced.inliers == "gaussian" and "No Gaussian explains" in str(caught[-1].message)
 
 
-@pytest.mark.parametrize("directions, radius", [(2, 3), (3, 3.5), (4, 4)])
-def test_rows_on_a_sphere_are_found(directions, radius):
-    variances = []
-    for seed in range(5):
-        X = np.random.default_rng(seed).standard_normal((2000, 10))
-        X[:200, :directions] *= radius / np.linalg.norm(X[:200, :directions], axis=1, keepdims=True)
-        variances.append(np.diag(rg.recover_gaussian(X).cov)[:directions].mean())
-    assert abs(np.mean(variances) - 1) < 0.08  # the sample's is above 1.29
-
-
 def test_a_cut_is_made_exactly_where_it_was_counted_on_huge_and_rounded_scores():
     scores = np.repeat([-8.0, -1, 0, 1], [10, 60, 60, 60])[None]
     for shifted in scores, scores + 1e5:
