@@ -7,7 +7,6 @@ __all__ = []
 
 # %% ../../nbs/numerics/search.ipynb #c4e33f9d
 import numpy as np
-from scipy.special import chdtri
 
 from .arrays import Array, Rng
 from .kernels import blocks, gram, mean_score, squared_norms, weighted_sum
@@ -62,7 +61,7 @@ def extreme_axes(matrix: Array, count: int) -> Array:
 
 
 # %% ../../nbs/numerics/search.ipynb #d894d486
-def _radial_weights(rows: Array, weights: Array, cap: float) -> Array:
+def radial_weights(rows: Array, weights: Array, cap: float) -> Array:
     """The weights times orthogonal polynomials of degrees 1 and 2 in the squared length.
 
     That is standardised and then capped, so that no one row may dominate.
@@ -77,7 +76,7 @@ def _radial_weights(rows: Array, weights: Array, cap: float) -> Array:
 
 def radial_starts(rows: Array, weights: Array) -> Array:
     """Directions along which the mean or the variance changes with the distance from the centre."""
-    scores = [mean_score(rows, shape) for shape in _radial_weights(rows, weights, 5)]
+    scores = [mean_score(rows, shape) for shape in radial_weights(rows, weights, 5)]
     return np.vstack([part for s in scores for part in (s.linear, extreme_axes(s.matrix, 3))])
 
 
@@ -98,14 +97,14 @@ NARROWING = 0.6  # the share of the dimensions that each step keeps
 
 def narrowed_starts(rows: Array, weights: Array) -> Array:
     """For each blend, the two directions that are left after narrowing again and again."""
-    first = [gram(rows, shape) for shape in _radial_weights(rows, weights, 3)]
+    first = [gram(rows, shape) for shape in radial_weights(rows, weights, 3)]
     starts = []
     for blend in BLENDS:
         within, basis, matrix = rows, np.eye(rows.shape[1]), np.tensordot(blend, first, 1)
         while (k := int(NARROWING * len(basis))) > 2:
             top = np.linalg.eigh(matrix)[1][:, : -k - 1 : -1]
             within, basis = within @ top.astype(rows.dtype), top.T @ basis
-            matrix = gram(within, blend @ _radial_weights(within, weights, 3))
+            matrix = gram(within, blend @ radial_weights(within, weights, 3))
         starts.append(np.linalg.eigh(matrix)[1].T[-2:] @ basis)
     return np.vstack(starts)
 
@@ -209,38 +208,3 @@ def odd_directions(
     if deep:
         found = np.vstack([found, narrowed_starts(rows, weights)])
     return distinct(climb(rows[: 4 * few], weights[: 4 * few], found, 4), count)
-
-
-# %% ../../nbs/numerics/search.ipynb #bdcd05b7
-_SHELL_FREQUENCY = 2.5  # as the higher frequency for lines; at 4 the climb loses its way
-_SHELL_STEPS = 8
-_SHELL_SIZES = (2, 3, 4)  # in more directions a sphere shows in the plain distance
-
-
-def _climb_shell(rows: Array, share: Array, bases: Array) -> Array:
-    """From orthonormal `bases` of shape (starts, k, d), the one of largest gap that is met."""
-    (starts, k, d), omega = bases.shape, _SHELL_FREQUENCY
-    usual = np.exp(1j * omega * np.sqrt(chdtri(k, np.linspace(0, 1, 201)[1::2]) + 1)).mean()
-    best, best_gap = bases[0], 0.0
-    for _ in range(_SHELL_STEPS):
-        inside = (bases.reshape(-1, d).astype(rows.dtype) @ rows.T).reshape(starts, k, -1)
-        squares = (inside * inside).sum(axis=1)
-        r = np.sqrt(squares + 1)
-        cos, sin = np.cos(omega * r), np.sin(omega * r)
-        gap = (cos @ share + 1j * (sin @ share) - usual).astype(np.complex64)[:, None]
-        if np.abs(gap).max() > best_gap:
-            best, best_gap = bases[np.abs(gap).argmax()], np.abs(gap).max()
-        slope, radial = omega * (gap.imag * cos - gap.real * sin) / r, squares / (k * r * r)
-        bend = slope * (1 - radial) - omega**2 * radial * (gap.real * cos + gap.imag * sin)
-        pull = (inside * (slope * share)[:, None]).reshape(starts * k, -1) @ rows
-        bases = pull.reshape(starts, k, d) - (bend @ share)[:, None, None] * bases
-        bases = np.linalg.svd(bases, full_matrices=False)[2]
-    return np.asarray(best)
-
-
-def odd_subspaces(rows: Array, weights: Array) -> list[Array]:
-    """For a few small k, an orthonormal basis (k, d) in which the rows' length looks oddest."""
-    share = (weights / weights.sum()).astype(rows.dtype)
-    first = [gram(rows, shape) for shape in _radial_weights(rows, weights, 3)]
-    axes = np.linalg.eigh(np.tensordot(BLENDS, first, 1))[1].swapaxes(1, 2)
-    return [_climb_shell(rows, share, axes[:, -k:]) for k in _SHELL_SIZES if k < rows.shape[1]]

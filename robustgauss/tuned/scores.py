@@ -14,7 +14,6 @@ from robustgauss.numerics.search import (
     distinct,
     extreme_axes,
     odd_directions,
-    odd_subspaces,
     skewed_direction,
 )
 
@@ -23,6 +22,7 @@ from ..numerics.kernels import mean_score, squared_norms, top_quadratic, whitene
 from ..numerics.mixtures import second_gaussian
 from ..numerics.profiles import Score, as_score, bins_of, linear, surprise
 from ..numerics.quadratics import Quadratic, even, is_spread_out
+from ..numerics.spheres import odd_subspaces
 from ..numerics.weights import Filter, Spectrum, WeightedRows
 
 
