@@ -124,15 +124,14 @@ class AnyLaw:
 
     def __init__(self, z: Array, dither: Array, start: Cut, cov: Array | None, allowance: float):
         self.z, self.dither, self.allowance = z, dither, allowance
-        self._free_valleys, self._spent = False, 0.0
-        self._only_far = True  # whether the last round took only rows beyond doubt
+        self._free_valleys, self._only_far, self._spent = False, False, 0.0
         self.spared: Spared | None = None
         self._root = None if cov is None else matrix_power(cov + np.diag(dither**2), -0.5)
         distances = start.score(z)
         wild = start._replace(high=max(WILD, 2 * np.partition(distances, len(z) // 2)[len(z) // 2]))
         self.kept = self._scored = wild.keeps(distances)
         self.removals = [Removal(wild, self.kept, distances)]
-        self._start, self._from_start = start, distances
+        self._from_start = [_distance(start, distances[self.kept], dither)]
 
     def with_free_valleys(self) -> "AnyLaw":
         """A copy to carry on with, in which a cut beyond a valley has no price."""
@@ -141,11 +140,9 @@ class AnyLaw:
         return other
 
     def suspects(self) -> list[_Suspect]:
-        found = _suspects(self.z[self.kept], self.dither, self._root)
-        if self._only_far:
-            found.append(_distance(self._start, self._from_start[self.kept], self.dither))
         self._scored, self.spared, self._only_far = self.kept, None, False
-        return found
+        extra, self._from_start = self._from_start, []
+        return [*_suspects(self.z[self.kept], self.dither, self._root), *extra]
 
     def _scores(self, suspect: _Suspect) -> Array:
         return suspect.scores.compress(self.kept[self._scored])
