@@ -98,7 +98,7 @@ class Spared(NamedTuple):
     distance: float
     valley: bool
     fellows: int  # rows beyond the same gap that earlier cuts took
-    leaves_a_gaussian: bool = False
+    leaves_a_gaussian: bool = False  # whether the other rows look Gaussian
 
 
 def _best(cuts: Cuts, among: Mask) -> list[int]:
