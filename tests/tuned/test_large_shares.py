@@ -1,4 +1,4 @@
-"""Far more than a tenth of the rows are planted, and eps is not given. The fit must not be silent."""
+"""Far more than a tenth of the rows are planted, and eps is unknown: no fit may be silent."""
 
 import warnings
 
