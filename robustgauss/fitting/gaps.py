@@ -148,10 +148,6 @@ def _carried(em: Gaussian, filled: Array, robust: Gaussian, known: str | None) -
 
 
 # %% ../../nbs/fitting/gaps.ipynb #e646a28e
-_MOST_ROUNDS = 6  # the kept rows settle in two or three; after that only borderline rows move
-_SETTLED = 0.005  # of the rows
-
-
 def _filled_problem(problem: Problem, model: Gaussian, rows: Array, whole: bool) -> Problem:
     """The problem with its gaps filled. Unless `whole`, its table is only the working rows."""
     _, positions, order, units = problem.working
@@ -171,6 +167,16 @@ def _on_all_rows(problem: Problem, outcome: Outcome) -> Outcome:
     return outcome._replace(removed_by=removed_by)
 
 
+# %% ../../nbs/fitting/gaps.ipynb #ab667415
+_MOST_ROUNDS = 6  # the kept rows settle in two or three, and a circle closes within six
+_SETTLED = 0.005  # of the rows; borderline rows always move a little
+
+
+def _may_stop(kept: Mask, earlier: list[Mask]) -> bool:
+    repeats = any((kept != before).mean() <= _SETTLED for before in earlier)
+    return repeats and bool(kept.mean() - earlier[-1].mean() <= _SETTLED)
+
+
 # %% ../../nbs/fitting/gaps.ipynb #674ffcb9
 def fit_gaps(problem: Problem, preset: Preset, shrinks: bool) -> Outcome:
     """Fit a table with NaNs. If `shrinks`, the preset shrinks its covariance, and so must EM."""
@@ -179,13 +185,14 @@ def fit_gaps(problem: Problem, preset: Preset, shrinks: bool) -> Outcome:
     known = "cov" if problem.cov is not None else "mean" if problem.known_mean else None
     near, model = _start(problem, z := units.standardise(rows))
     model = maximise(near, model, known, _first_weight(near) if shrinks else 0, tick)
-    kept: Mask = np.ones(len(z), dtype=bool)
-    for round_ in range(_MOST_ROUNDS):
+    earlier: list[Mask] = []
+    for _ in range(_MOST_ROUNDS):
         outcome = preset(filled := _filled_problem(problem, model, rows, whole=False))
-        kept, before = outcome.removed_by == KEPT, kept
+        kept = outcome.removed_by == KEPT
         model = maximise(z[kept], model, known, outcome.shrinkage, tick)
-        if round_ and (kept != before).mean() <= _SETTLED:
+        if _may_stop(kept, earlier):
             break
+        earlier.append(kept)
     if len(z) < problem.finite.sum():  # the draws' noise is small beside the working rows'
         outcome = preset(_filled_problem(problem, model, rows, whole=True))
     else:

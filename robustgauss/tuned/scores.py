@@ -159,7 +159,6 @@ def evidence(state: WeightedRows, f: Filter, weights: Array) -> float:
 CLEAN_CUT = 0.9  # a filter this sure of the rows that it thins has little to gain
 _MARKED = 0.2  # of a row's weight; less is noise, thinned in passing
 _EM_ROWS, _EM_PER_ENTRY = 5000, 5  # rows for the two Gaussians, or for each entry of a covariance
-_CENTRED = 0.15  # standard deviations; a narrow core so near the middle may be a planted peak
 
 
 def sharper(state: WeightedRows, f: Filter) -> Filter | None:
@@ -172,12 +171,7 @@ def sharper(state: WeightedRows, f: Filter) -> Filter | None:
         return None
     few = slice(0, max(_EM_ROWS, _EM_PER_ENTRY * state.d**2))
     white, seeds = whitened(state.rows[few], state.model), [1 - f.keep[f.bins[few]]]
-    if (
-        f.score.is_linear
-        and f.core is not None
-        and f.core.scale < 1
-        and abs(f.core.shift) < _CENTRED
-    ):
+    if f.score.is_linear and f.core is not None and f.core.scale < 1:
         seeds.append(np.exp(-2 * f.score(state.rows[few]) ** 2) / 3)  # heavy tails, or a peak?
     found = [second_gaussian(white, others[few], seed) for seed in seeds if not state.known_cov]
     found.append(
