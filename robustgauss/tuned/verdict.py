@@ -12,6 +12,7 @@ from scipy.special import betainc, chdtr, chdtrc, ndtr
 from ..numerics.arrays import Array, Gaussian, Rng, floored, moments
 from ..numerics.kernels import squared_norms, whitened
 from ..numerics.mixtures import FURTHEST, first_guesses, refine
+from ..numerics.search import distinct, odd_directions
 from ..numerics.shapes import bent_gain, misfit, student_gain
 from ..numerics.weights import Filter, WeightedRows
 from ..results.steps import Step
@@ -75,6 +76,8 @@ _DOUBLING = 0.06  # natural subgroups of public tables mostly win by less than t
 _FAR = 1.6  # times the kept rows' 95% distance; natural subgroups mostly lie nearer
 _LUCK = 0.1  # for each parameter; with less, Student's law loses rows, and with more, attacks stay
 _SHARP = 0.1  # doubt as a share of the removal; a slice of a skewed law has 0.15 or more
+_BLURRED = 1 / 3  # likewise; planted groups mostly have less, and whittled skew has more
+_BENT_DIRECTIONS, _APART = 3, 0.5  # and their largest cosine, so that no skew counts twice
 _MANY_ROWS = 2000  # from here on, the test of shape can be trusted alone
 _AGAIN, _LUCK_AGAIN = 5.0, 0.4  # as _CLEARLY and _LUCK, for a search that starts from many guesses
 _POLISH, _SCOUTING = 4, 6  # steps of EM, from the filters' weights and from mere guesses
@@ -95,6 +98,13 @@ def _near_removal(white: Array, weights: Array) -> Array:
     return np.where(distances > _FAR * np.quantile(distances[kept], 0.95), 1, weights)
 
 
+def _bent_across_columns(white: Array) -> float:
+    """What bending the few least Gaussian directions gains over one Gaussian."""
+    n, d = white.shape
+    odd = odd_directions(white, np.ones(n), np.empty((0, d)), _BENT_DIRECTIONS, fixed_stream())
+    return bent_gain(white @ distinct(odd, _BENT_DIRECTIONS, _APART).T)
+
+
 def _splits_again(columns: Array, weights: Array) -> bool:
     """Whether any account beats one Gaussian on the rows that are kept."""
     rows = columns[weights > fixed_stream().random(len(weights))][:_AGAIN_ROWS]
@@ -109,7 +119,10 @@ def beats_smooth_accounts(white: Array, columns: Array, weights: Array, known_me
     """Whether to believe a removal that leaves these `weights`, of rows given in both forms."""
     white, (n, d) = np.clip(white.astype(float), -FURTHEST, FURTHEST), white.shape
     smooth, large = max(student_gain(white), bent_gain(columns)), is_large(weights)
-    sharp = weights @ (1 - weights) < _SHARP * (1 - weights).sum()
+    unsure, removed = weights @ (1 - weights), (1 - weights).sum()
+    sharp = unsure < _SHARP * removed
+    if large and unsure > _BLURRED * removed:
+        smooth = max(smooth, _bent_across_columns(white))
     if (sharp or smooth < _CLEARLY) and not large:
         return True
     if sharp and smooth < _CLEARLY and n > _MANY_ROWS:  # spikes, which two Gaussians fit badly

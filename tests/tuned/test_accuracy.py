@@ -184,13 +184,24 @@ def test_a_cluster_goes_before_the_tails_of_other_inliers(law, eps):
     assert fit.kept[:2000].mean() < 0.01 and fit.kept[2000:].mean() > 0.9
 
 
-def test_deleted_rows_are_reported_and_cost_about_their_own_bias():
-    X, planted, truth = poison("pinned", 30_000, 6, 0.1, model="subtractive", distance=4)
-    fit = quietly(rg.recover_gaussian, X, 0.1)
+@pytest.mark.parametrize("eps", [0.1, None])
+@pytest.mark.parametrize("seed", range(6))
+def test_deleted_rows_are_reported_and_cost_about_their_own_bias(seed, eps):
+    X, planted, truth = poison("pinned", 30_000, 6, 0.1, rng=seed, model="subtractive", distance=4)
+    fit = quietly(rg.recover_gaussian, X, eps)
     assert not fit.explained
     assert total_variation(truth, estimate(fit)) < 1.2 * total_variation(
         truth, moments(X[~planted])
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_skew_that_follows_no_column_is_not_taken_for_planted_rows(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((20_000, 6))
+    X[:, 0] = rng.gamma(4, size=len(X))
+    fit = rg.recover_gaussian(X @ np.linalg.qr(rng.standard_normal((6, 6)))[0])
+    assert fit.inliers == "any" and fit.kept.mean() > 0.99
 
 
 @pytest.mark.parametrize("task", ["gaussian", "mean", "covariance"])
