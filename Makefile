@@ -44,7 +44,7 @@ LOWEST = $$(sed -nE '/^dev_/d; s/^([a-z]+_)?requirements = //p' settings.ini | s
 
 lowest:
 	$(PYTHON) -m venv .venv-lowest
-	set -f; .venv-lowest/bin/python -m pip install -q $(LOWEST) \
+	set -f; .venv-lowest/bin/python -m pip install -q -e . $(LOWEST) \
 		pytest xarray dask[dataframe] nbformat playwright
 	OPENBLAS_NUM_THREADS=1 MPLBACKEND=agg .venv-lowest/bin/python -m pytest -q \
 		tests/fitting tests/results tests/tables tests/test_options.py tests/test_packaging.py \
