@@ -24,6 +24,8 @@ def looks_cellwise(rows: Array) -> bool:
         sizes = np.abs(columns - quantile(columns, 0.5)[:, None])
         spread = quantile(sizes, 0.5)[:, None] / ndtri(0.75)
         far, outside = (sizes > _FAR * spread) & (spread > 0), sizes > BULK * spread
+    if 10 * np.count_nonzero(far) <= len(rows):  # too few to touch a tenth of the rows
+        return False
     shares = far.mean(axis=1)
     spoiled = (shares > 2 * (outside & ~far).mean(axis=1)) & (shares <= MOST_ERRORS)
     touched, if_independent = far[spoiled].any(axis=0).mean(), 1 - np.prod(1 - shares[spoiled])

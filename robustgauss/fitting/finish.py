@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/fitting/finish.ipynb #cfee4db6
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from ..results.cells import Cells
 from ..results.digest import digest
 from ..results.fit import GaussianFit
 from ..results.metric import Metric, metric
-from ..results.pvalues import Law, learn_tail
+from ..results.pvalues import Null, learn_tail
 from ..results.regression import Regression
 from ..results.scores import Scorer
 from ..results.steps import KEPT, OMITTED, Group, Step
@@ -31,6 +32,9 @@ from ..tables.table import name_columns
 # %% ../../nbs/fitting/finish.ipynb #b7edef45
 def _semi_definite(cov: Array) -> Array:
     """`cov`, unchanged unless a variance or an eigenvalue of its correlations is negative."""
+    with suppress(np.linalg.LinAlgError):
+        np.linalg.cholesky(cov)  # the quickest proof, where the rank is full
+        return cov
     sd = np.sqrt(np.maximum(np.diag(cov), 0))
     cov, divisor = cov * np.outer(sd > 0, sd > 0), np.where(sd > 0, sd, 1)
     correlation = cov / divisor / divisor[:, None]
@@ -44,7 +48,7 @@ def _semi_definite(cov: Array) -> Array:
 # %% ../../nbs/fitting/finish.ipynb #ef1857e4
 def _original_cov(problem: Problem, cov: Array) -> Array:
     """The covariance in the table's units, unless float64 cannot hold it."""
-    if np.diag(cov).max() > HUGE or np.diag(cov).min() < -(FLAT**0.5):
+    if cov.diagonal().max() > HUGE or cov.diagonal().min() < -(FLAT**0.5):
         widest = name_columns(problem.sample.names, [int(np.diag(cov).argmax())])
         raise ValueError(
             f"The fit kept rows so far out in {widest} that rounding swamps the covariance. "
@@ -54,8 +58,8 @@ def _original_cov(problem: Problem, cov: Array) -> Array:
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
         original = cov * scale * scale[:, None]
         original = original / 2 + original.T / 2
-    variances = np.diag(original)
-    lost = ~np.isfinite(variances) | ((variances < np.finfo(float).tiny) & (np.diag(cov) > 0))
+    variances = original.diagonal()
+    lost = ~np.isfinite(variances) | ((variances < np.finfo(float).tiny) & (cov.diagonal() > 0))
     if lost.any():
         raise ValueError(
             f"The variance of {name_columns(problem.sample.names, np.flatnonzero(lost))} is too "
@@ -159,20 +163,20 @@ def _taught(
     scorer: Scorer, rows: Array, cells: Cells, kept: Mask, held_out: Array | None, inliers: str
 ) -> Scorer:
     """The scorer, once it knows the kept rows and has taken them for clean ones."""
-    law, own = scorer.law, cells.distances[kept]
+    null, own = scorer.null, cells.distances[kept]
     held = None if held_out is None else held_out[kept]
-    if len(own) >= law.n < OWN_ROWS * (1 if law.known == "cov" else len(scorer.mean)):
+    if len(own) >= null.n < OWN_ROWS * (1 if null.known == "cov" else len(scorer.mean)):
         order = np.argsort(own)
         scorer = scorer._replace(own=own[order], held_out=None if held is None else held[order])
-    if law.shrunk or inliers == "any":
+    if null.shrunk or inliers == "any":
         levelled = scorer.levelled(cells.distances, rows, True)[kept]
-        law = learn_tail(law, levelled if held is None else held, cells.ranks[kept])
-    return scorer._replace(law=law)
+        null = learn_tail(null, levelled if held is None else held, cells.ranks[kept])
+    return scorer._replace(null=null)
 
 
 def _measured(scorer: Scorer, rows: Array) -> Cells:
     parts = [scorer.cells(rows[block]) for block in row_blocks(*rows.shape)]
-    return Cells(*map(np.concatenate, zip(*parts, strict=True)))
+    return Cells(*map(np.concatenate, zip(*parts, strict=True))) if parts[1:] else parts[0]
 
 
 # %% ../../nbs/fitting/finish.ipynb #822cdf60
@@ -198,16 +202,16 @@ def finish(
     removed_by = outcome.removed_by.astype(np.int16)
     removed_by[~problem.finite] = OMITTED
     kept = removed_by == KEPT
-    law = Law(max(int(kept.sum()) - (given.rank if given else 0), 1), known, shrinkage > 0)
+    null = Null(max(int(kept.sum()) - (given.rank if given else 0), 1), known, shrinkage > 0)
     if given or nan_policy == "marginalize":  # the working rows are not those that are scored
         rows = sample.take(index)
-        law = law._replace(present=1 - float(np.isnan(rows[:, : len(mean)])[kept[index]].mean()))
+        null = null._replace(present=1 - float(np.isnan(rows[:, : len(mean)])[kept[index]].mean()))
     columns = None if given and not given.design.names else sample.names
     labels = columns or (given.design.measured if given else range(len(mean)))
-    scorer = Scorer(mean, cov, metric(mean, cov), nan_policy, law, np.empty(0))
+    scorer = Scorer(mean, cov, metric(mean, cov), nan_policy, null, np.empty(0))
     cells = _measured(scorer, rows)
     if shrinkage and held_out is None:
-        held_out = _without_own_term(cells.distances, law.n, shrinkage)
+        held_out = _without_own_term(cells.distances, null.n, shrinkage)
     scorer = _taught(
         scorer, rows, cells, kept[index], held_out if shrinkage else None, outcome.inliers
     )
@@ -229,8 +233,8 @@ def finish(
         _nan_policy=nan_policy,
         _own_distances=scorer.own,
         _held_out=scorer.held_out,
-        _tail=(scorer.law.stretch, scorer.law.heaviness),
-        _present=law.present,
+        _tail=(scorer.null.stretch, scorer.null.heaviness),
+        _present=null.present,
         _weights=None if outcome.weights is None else outcome.weights.clip(0, 1) * problem.finite,
         _given=given,
         _conditioned=tuple(int(j) for j in outcome.conditioned if j < len(mean)),

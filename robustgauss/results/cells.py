@@ -27,8 +27,9 @@ def _residuals(z: Array, measure: Metric) -> Array:
         return np.asarray(z * measure.whitener)
     white, flat = z @ measure.whitener, z.shape[1] - measure.rank
     residuals = _scores(white[:, flat:], measure.whitener[:, flat:])
-    off = squared_norms(white[:, :flat]) > np.maximum(squared_norms(white[:, flat:]), flat)
-    residuals[off] = _scores(white[off], measure.whitener)
+    if flat:
+        off = squared_norms(white[:, :flat]) > np.maximum(squared_norms(white[:, flat:]), flat)
+        residuals[off] = _scores(white[off], measure.whitener)
     return residuals
 
 
@@ -76,8 +77,10 @@ def measure_cells(
 ) -> Cells:
     """Measure rows. One with a NaN gets NaN, unless `marginalize` lets its other cells speak."""
     distances, ranks = squared_distances(mean, measure, rows)[1], np.full(len(rows), measure.rank)
-    if np.isfinite(distances).all() and not explain:
-        return Cells(distances, ranks, np.empty((len(rows), 0)))
+    if np.isfinite(distances).all():
+        if not explain:
+            return Cells(distances, ranks, np.empty((len(rows), 0)))
+        return Cells(distances, ranks, _residuals(standardise(mean, measure.scale, rows), measure))
     absent = ~np.isfinite(rows)
     z = standardise(mean, measure.scale, np.where(absent, mean, rows))
     cells = Cells(distances, ranks, _residuals(z, measure) if explain else z[:, :0])

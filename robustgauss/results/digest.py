@@ -42,17 +42,23 @@ def digest(
 ) -> Digest:
     """The digest of `rows`, which lie at `positions` in a table with these row labels, or None."""
     judged, ranks, own = scorer.evidence(cells, rows)
-    flagged = scorer.law.beyond(USUAL_LEVEL, judged, ranks, own)
-    suspects = np.flatnonzero(flagged)
-    ratios = scorer.law.ratios(judged[suspects], ranks[suspects], own[suspects])
-    top = suspects[np.argsort(-ratios, kind="stable")[:_WORST]]
-    pvalues = scorer.law.pvalues(judged[top], ranks[top], own[top])
+    flagged = scorer.null.beyond(USUAL_LEVEL, judged, ranks, own)
+    top = flagged.nonzero()[0]
+    ratios = scorer.null.ratios(judged[top], ranks[top], own[top])
+    if len(top) > _WORST:
+        far = ratios >= np.partition(ratios, -_WORST)[-_WORST]
+        top, ratios = top[far], ratios[far]
+    top = top[(-ratios).argsort(kind="stable")[:_WORST]]
+    pvalues = scorer.null.pvalues(judged[top], ranks[top], own[top])
     blamed = blame(scorer.residuals(rows[top]))
     names = [str(at if labels is None else labels[at]) for at in positions[top].tolist()]
     facts = cells.distances[top], pvalues, blamed, ~kept[top]
     worst = tuple(zip(names, *(fact.tolist() for fact in facts), strict=True))
-    removed, many, both = (int(which.sum()) for which in (~kept, flagged, flagged & ~kept))
-    some = np.linspace(0, len(rows) - 1, min(len(rows), _WITNESSES)).round().astype(np.intp)
+    removed, many, both = (
+        int(np.count_nonzero(which)) for which in (~kept, flagged, flagged & ~kept)
+    )
+    count = min(len(rows), _WITNESSES)
+    some = np.arange(count) * (len(rows) - 1) // max(count - 1, 1)
     return Digest(len(rows), removed, many, both, worst, positions[some], cells.distances[some])
 
 

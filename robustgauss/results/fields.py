@@ -18,7 +18,7 @@ from robustgauss.cellwise.flags import CellModel, plain_model
 from robustgauss.numerics.arrays import Array, Index, Mask
 from robustgauss.results.digest import Digest
 from robustgauss.results.metric import metric
-from robustgauss.results.pvalues import Law
+from robustgauss.results.pvalues import Null
 from robustgauss.results.regression import Regression
 from robustgauss.results.scores import Scorer, check_level
 from robustgauss.results.steps import Group, RobustGaussWarning, Step
@@ -111,13 +111,13 @@ class Fields(_Stored):
 
     def _scorer(self) -> Scorer:
         slopes = self._given.rank if self._given else 0
-        law = Law(
+        null = Null(
             max(int(self.kept.sum()) - slopes, 1), self._known, self.shrinkage > 0, *self._tail
         )
-        law = law._replace(present=self._present)
+        null = null._replace(present=self._present)
         gaussian = self.mean, self._cov, metric(self.mean, self._cov)
         rows = self._own_distances, self._held_out, self._calibration
-        return Scorer(*gaussian, self._nan_policy, law, *rows)
+        return Scorer(*gaussian, self._nan_policy, null, *rows)
 
     def _sample(self, X: Any, leverage: bool = False) -> Sample:
         """X's d columns, less any effect of given ones. A scorer also takes their `leverage`."""

@@ -32,7 +32,7 @@ def standardise(mean: Array, scale: Array, rows: Array) -> Array:
     with np.errstate(over="ignore"):
         z: Array = rows - mean
         z /= scale
-    return np.clip(z, -HUGE, HUGE, out=z)
+    return z.clip(-HUGE, HUGE, out=z)
 
 
 def squared_distances(
@@ -40,8 +40,12 @@ def squared_distances(
 ) -> tuple[int, Array]:
     """A pass for `Sample.visit`. Rows with a NaN get NaN, and other non-finite rows infinity."""
     with np.errstate(over="ignore", invalid="ignore"):
-        distances = squared_norms(metric.whiten(block - mean))
-        if (distances < HUGE).all():  # nothing overflowed or was missing, so no more care is needed
+        x = block - mean
+        if metric.whitener.ndim == 1:  # in place, so that the block stays in cache
+            distances: Array = np.square(x, out=x) @ (metric.whitener / metric.scale) ** 2
+        else:
+            distances = squared_norms(metric.whiten(x))
+        if distances.max(initial=0) < HUGE:  # nothing overflowed or was missing
             return 0, distances
         unitless = metric._replace(scale=np.ones(len(mean)))
         distances = squared_norms(unitless.whiten(standardise(mean, metric.scale, block)))

@@ -49,8 +49,8 @@ def _log_tail(ratio: Array, k: Any, heaviness: Any) -> Array:
 
 
 # %% ../../nbs/results/pvalues.ipynb #a161ec7c
-class Law(NamedTuple):
-    """The distribution of a clean row's squared distance from a fit to `n` rows.
+class Null(NamedTuple):
+    """The null distribution: that of a clean row's squared distance from a fit to `n` rows.
 
     `known` is "mean" or "cov" if that was given. In each method `k` counts a row's free cells, and
     `own` says whether the fit rests on the row.
@@ -65,9 +65,9 @@ class Law(NamedTuple):
 
     def _rows(self, k: Any, own: Any) -> tuple[Any, Any]:
         """The number of rows that counts, and the covariance's degrees of freedom."""
-        n, q = np.asarray(self.n), self.present
-        if q < 1:
-            n = np.where(own, n, np.maximum(n * q**2 - k * (1 - q**k) / 2, 1))
+        if (q := self.present) == 1:
+            return self.n, max(self.n - (self.known != "mean"), 1)
+        n = np.where(own, self.n, np.maximum(self.n * q**2 - k * (1 - q**k) / 2, 1))
         return n, np.maximum(n - (self.known != "mean"), 1)
 
     def shape(self, k: Any, own: Any) -> Array:
@@ -85,10 +85,12 @@ class Law(NamedTuple):
             ratios = distances * n / np.where(own, max(n - 1, 1), n + 1)
         else:
             n, free = self._rows(k, own)
-            spare, u = np.maximum(free - k, 0), np.where(own, distances, 0) * n / free / free
-            pulled = spare * u / np.maximum(1 - u, np.finfo(float).eps)
-            new = (spare + 1) * distances / (free * (1 + (self.known != "mean") / n))
-            ratios = np.where(own, pulled, new)
+            spare = np.maximum(free - k, 0)
+            ratios = (spare + 1) * distances / (free * (1 + (self.known != "mean") / n))
+            if np.count_nonzero(own):
+                u = np.where(own, distances, 0) * (n / free / free)
+                pulled = spare * u / np.maximum(1 - u, np.finfo(float).eps)
+                ratios = np.where(own, pulled, ratios)
         return np.asarray(ratios / (np.maximum(k, 1) * self.stretch))
 
     def pvalues(self, distances: Array, k: Index, own: Mask) -> Array:
@@ -123,10 +125,10 @@ class Law(NamedTuple):
 _HEAVIEST = 0.5  # Student's t with two degrees of freedom; a heavier tail has no covariance
 
 
-def _through(law: Law, k: int, median: float, level: float, upper: float) -> Law:
-    """`law`, with `upper` as its quantile at `level`, and `median` as its median if it can be."""
+def _through(null: Null, k: int, median: float, level: float, upper: float) -> Null:
+    """`null`, with `upper` as its quantile at `level`, and `median` as its median if it can be."""
 
-    base, levels = float(law.shape(k, True)), np.array([0.5, level])
+    base, levels = float(null.shape(k, True)), np.array([0.5, level])
 
     def excess(heaviness: float) -> float:
         low, high = _quantile(levels, k, base + heaviness)
@@ -139,12 +141,12 @@ def _through(law: Law, k: int, median: float, level: float, upper: float) -> Law
     else:
         heaviness = optimize.brentq(excess, 0, _HEAVIEST, xtol=1e-7)
     stretch = upper / float(_quantile(level, k, base + heaviness))
-    return law._replace(stretch=float(stretch), heaviness=float(heaviness))
+    return null._replace(stretch=float(stretch), heaviness=float(heaviness))
 
 
-def _expected(law: Law, k: int, level: float) -> float:
+def _expected(null: Null, k: int, level: float) -> float:
     """The quantile for the ratio of an own row, before any stretch."""
-    return law.stretch * float(_quantile(level, k, law.shape(k, True)))
+    return null.stretch * float(_quantile(level, k, null.shape(k, True)))
 
 
 # %% ../../nbs/results/pvalues.ipynb #68167bdc
@@ -160,7 +162,7 @@ def _seen(ratios: Array, level: float) -> float:
     return float(below + place % 1 * (above - below))
 
 
-def _climb(exact: Law, k: int, ratios: Array, again: bool = True) -> Law:
+def _climb(exact: Null, k: int, ratios: Array, again: bool = True) -> Null:
     median, reached = _seen(ratios, 0.5), _LADDER[0]
     bulk = _through(exact, k, median, reached, _seen(ratios, reached))
     for level in _LADDER[1:]:
@@ -180,7 +182,7 @@ USUAL_LEVEL = 0.975
 _TIED = 1e-6  # relative; ratios this close differ only by rounding
 
 
-def learn_tail(exact: Law, distances: Array, ranks: Index) -> Law:
+def learn_tail(exact: Null, distances: Array, ranks: Index) -> Null:
     """`exact`, widened to suit these squared distances of the kept rows."""
     ratios = np.sort(np.maximum(exact.ratios(distances, ranks, True)[ranks > 0], FLAT))
     if not len(ratios) or ratios[-1] <= FLAT:
@@ -188,10 +190,10 @@ def learn_tail(exact: Law, distances: Array, ranks: Index) -> Law:
     k, top = int(np.median(ranks[ranks > 0])), _seen(ratios, USUAL_LEVEL) * (1 + _TIED)
     median = _seen(ratios, 0.5)
     apart = ratios[np.abs(ratios - median) > _TIED * median]
-    law = _climb(exact, k, apart if 0 < len(apart) < _LADDER[0] * len(ratios) else ratios)
-    if (1 - USUAL_LEVEL) * len(ratios) >= _FEWEST_BEYOND and top < _expected(law, k, USUAL_LEVEL):
-        law = _through(exact, k, median, USUAL_LEVEL, top)
+    null = _climb(exact, k, apart if 0 < len(apart) < _LADDER[0] * len(ratios) else ratios)
+    if (1 - USUAL_LEVEL) * len(ratios) >= _FEWEST_BEYOND and top < _expected(null, k, USUAL_LEVEL):
+        null = _through(exact, k, median, USUAL_LEVEL, top)
     if exact.shrunk:  # it has no exact distribution to fall back on
-        return law
-    shortfall = exact.cutoff(USUAL_LEVEL, k) / law.cutoff(USUAL_LEVEL, k)
-    return law._replace(stretch=law.stretch * max(shortfall, 1))
+        return null
+    shortfall = exact.cutoff(USUAL_LEVEL, k) / null.cutoff(USUAL_LEVEL, k)
+    return null._replace(stretch=null.stretch * max(shortfall, 1))

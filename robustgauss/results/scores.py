@@ -16,7 +16,7 @@ import numpy as np
 from robustgauss.numerics.arrays import Array, Index, Mask
 from robustgauss.results.cells import Cells, blame, measure_cells
 from robustgauss.results.metric import Metric
-from robustgauss.results.pvalues import Law
+from robustgauss.results.pvalues import Null
 from robustgauss.tables.columns import HUGE
 from robustgauss.tables.labels import frame_like
 from robustgauss.tables.sample import Sample
@@ -28,8 +28,10 @@ _ROUNDING = 1e-8  # relative; one row's distance differs by less from one block 
 
 def _find(values: Array, ordered: Array) -> tuple[Mask, Index]:
     """Which values are, up to rounding, in the sorted array, and where."""
-    first, end = (np.searchsorted(ordered, values * (1 + sign * _ROUNDING)) for sign in (-1, 1))
-    return end > first, first
+    if not len(ordered):
+        return np.zeros(len(values), dtype=bool), np.zeros(len(values), dtype=np.intp)
+    first = ordered.searchsorted(values * (1 - _ROUNDING))
+    return ordered.searchsorted(values * (1 + _ROUNDING)) > first, first
 
 
 # %% ../../nbs/results/scores.ipynb #01cb32b1
@@ -40,7 +42,7 @@ class _Measurer(NamedTuple):
     cov: Array
     metric: Metric
     nan_policy: str
-    law: Law
+    null: Null
     own: Array
     held_out: Array | None = None
     calibration: Array | None = None  # the model's log p-values of held-out clean rows, sorted
@@ -57,7 +59,7 @@ class _Measurer(NamedTuple):
             return distances
         sign = np.where(own, -1, 1)
         variance = np.clip(1 + sign * rows[:, -1], _ROUNDING, np.finfo(float).max)
-        return np.asarray(distances * (1 + sign / self.law.n) / variance)
+        return np.asarray(distances * (1 + sign / self.null.n) / variance)
 
     def evidence(self, cells: Cells, rows: Array | None = None) -> tuple[Array, Index, Mask]:
         """What a p-value depends on. The `rows` matter only for their leverage."""
@@ -78,8 +80,8 @@ class _Measurer(NamedTuple):
         """By what factor each row's squared distance would grow if the fit did not rest on it."""
         cells = self.cells(rows)
         judged, ranks, own = self.evidence(cells, rows)
-        now = self.law.ratios(self.levelled(cells.distances, rows, False), ranks, False)
-        without = self.law.ratios(judged, ranks, own)
+        now = self.null.ratios(self.levelled(cells.distances, rows, False), ranks, False)
+        without = self.null.ratios(judged, ranks, own)
         return np.asarray(np.divide(without, now, out=np.ones(len(rows)), where=own & (now > 0)))
 
 
@@ -95,18 +97,18 @@ class Scorer(_Measurer):
 
     def _pvalues(self, evidence: tuple[Array, Index, Mask]) -> Array:
         if self.calibration is None:
-            return self.law.pvalues(*evidence)
-        return _calibrated(self.law.log_pvalues(*evidence), self.calibration)
+            return self.null.pvalues(*evidence)
+        return _calibrated(self.null.log_pvalues(*evidence), self.calibration)
 
     def _beyond(self, evidence: tuple[Array, Index, Mask], level: float) -> Mask:
         if self.calibration is None:
-            return self.law.beyond(level, *evidence)
+            return self.null.beyond(level, *evidence)
         return self._pvalues(evidence) < 1 - level
 
     def cutoff(self, level: float, own: bool = False) -> float:
         """The squared distance beyond which a complete row is flagged. If calibrated, within 1%."""
         if self.calibration is None:
-            return self.law.cutoff(level, self.metric.rank, own)
+            return self.null.cutoff(level, self.metric.rank, own)
         grid = np.geomspace(1e-6, 1e18, 6000)
         kind = np.full(len(grid), self.metric.rank), np.full(len(grid), own)
         return float(grid[self._beyond((grid, *kind), level)].min(initial=np.inf))
@@ -116,7 +118,7 @@ class Scorer(_Measurer):
 
     def log_pvalues(self, rows: Array) -> Array:
         if self.calibration is None:
-            return self.law.log_pvalues(*self.evidence(self.cells(rows), rows))
+            return self.null.log_pvalues(*self.evidence(self.cells(rows), rows))
         return np.log(self.pvalues(rows))
 
     def outliers(self, rows: Array, level: float) -> Mask:
@@ -125,7 +127,7 @@ class Scorer(_Measurer):
     def ranking(self, rows: Array, level: float) -> Array:
         """For each row: p-value, the ratio that orders rows whose p-values tie, and its flag."""
         evidence = self.evidence(self.cells(rows), rows)
-        parts = self._pvalues(evidence), self.law.ratios(*evidence), self._beyond(evidence, level)
+        parts = self._pvalues(evidence), self.null.ratios(*evidence), self._beyond(evidence, level)
         return np.column_stack(parts)
 
     def findings(self, rows: Array, level: float) -> Array:

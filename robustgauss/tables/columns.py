@@ -11,17 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from ..numerics.arrays import FLAT as FLAT
 from ..numerics.arrays import Array, Index, Mask
 from ..numerics.kernels import quantile
 
-# %% ../../nbs/tables/columns.ipynb #98db939d
+# %% ../../nbs/tables/columns.ipynb #99893cc1
 HUGE = 1e100  # standardised values stop here, so that their squares can still be summed
 WILD = 1e3  # robust standard deviations, beyond which a row is an outlier whatever eps is
-FLAT = 1e-13  # a variance this far below the largest is rounding error in a Gram matrix
 _WIDEST = 1e150  # no variance in float64 could account for a larger deviation
-FEWEST = (
-    5  # rows that make a category; with fewer, its centre is known to worse than half a deviation
-)
+FEWEST = 5  # values that make a pattern: their mean is known to under half a deviation
 MAJORITY = 0.56  # past the median, so that a point mass of nearly one half leaves a spread
 
 
@@ -51,7 +49,7 @@ class Units(NamedTuple):
             z = rows - self.centre
             if (self.scale != 1).any():
                 z /= self.scale
-        return np.clip(z, -HUGE, HUGE, out=z)
+        return z.clip(-HUGE, HUGE, out=z)
 
 
 # %% ../../nbs/tables/columns.ipynb #5917c8ce
@@ -94,21 +92,17 @@ def _lattice_dither(ordered: Array) -> float:
 
 
 # %% ../../nbs/tables/columns.ipynb #e59e335b
-_RECURRENCES = 5  # in a continuous column, as many gaps are this near the least once in 10,000
-_FINEST = 5e-7  # of the spread; the rounding error of a finer lattice has a variance below FLAT
-
-
 def _fine_steps(ordered: Array, spread: Array) -> Array:
     """The step to which each sorted column (a row of `ordered`) was rounded, or 0."""
     gaps = _deviations(ordered[:, 1:], ordered[:, :-1])
     gaps[gaps == 0] = np.inf
     least = gaps.min(axis=1, initial=np.finfo(float).max / 4)
-    recurs = (gaps <= 1.1 * least[:, None]).sum(axis=1) >= _RECURRENCES
+    recurs = (gaps <= 1.1 * least[:, None]).sum(axis=1) >= FEWEST
     with np.errstate(over="ignore"):
         single = (ordered.astype(np.float32) == ordered).all(axis=1)
     spacing = np.abs(ordered[:, ordered.shape[1] // 2]) * np.where(single, 2.0**-23, 2.0**-52)
     step = np.where(recurs, least, np.minimum(spacing, least))
-    return np.where((step > _FINEST * spread) & (step < spread), step, 0)
+    return np.where((LATTICE_BLUR * step > FLAT**0.5 * spread) & (step < spread), step, 0)
 
 
 # %% ../../nbs/tables/columns.ipynb #2d0dbfd0
@@ -138,17 +132,20 @@ _MOST_DITHER = 10  # known standard deviations; enough for a flag that is set in
 
 def choose_units(rows: Array, pilot: Index, mean: Array | None, cov: Array | None) -> Units:
     """Units from the pilot rows. For a column that is mostly one value, all rows are consulted."""
-    ordered = np.sort(np.ascontiguousarray(rows[pilot].T))
+    ordered = np.ascontiguousarray(rows.take(pilot, axis=0).T)
+    ordered.sort()
     median = ordered[:, len(pilot) // 2].copy()
     centre = median if mean is None else mean
     spread = robust_spread(_deviations(ordered, centre[:, None]))
     ties = (ordered[:, 1:] == ordered[:, :-1]).sum(axis=1)
-    mostly_tied = 3 * (ordered == median[:, None]).sum(axis=1) >= len(pilot)
-    for j in np.flatnonzero(mostly_tied):  # the pilot alone cannot tell 49% from a majority
-        mostly_tied[j] = 2 * np.count_nonzero(rows[:, j] == median[j]) >= max(len(rows), 3)
     dither = LATTICE_BLUR * _fine_steps(ordered, spread) if cov is None else np.zeros(len(centre))
-    for j in np.flatnonzero((4 * ties > len(pilot)) & ~mostly_tied):
-        dither[j] = max(dither[j], _lattice_dither(ordered[j]))
+    mostly_tied = np.zeros(len(centre), dtype=bool)
+    for j in (4 * ties + 4 > len(pilot)).nonzero()[0]:
+        if 3 * np.count_nonzero(ordered[j] == median[j]) >= len(pilot):
+            # The pilot alone cannot tell 49% from a majority.
+            mostly_tied[j] = 2 * np.count_nonzero(rows[:, j] == median[j]) >= max(len(rows), 3)
+        if 4 * ties[j] > len(pilot) and not mostly_tied[j]:
+            dither[j] = max(dither[j], _lattice_dither(ordered[j]))
     if mostly_tied.any():
         plain = np.ones(len(rows), dtype=bool)
         for j in np.flatnonzero(~mostly_tied):

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Array, Index, Mask, Rng, matrix_power
+from ..numerics.arrays import FLAT, Array, Index, Mask, Rng, matrix_power
 from ..numerics.kernels import squared_norms
-from .columns import FLAT, Units, choose_units
+from .columns import Units, choose_units
 from .sample import Sample, row_blocks
 
 
@@ -30,10 +30,10 @@ def pilot_size(d: int) -> int:
 
 # %% ../../nbs/tables/working.ipynb #00c68a1b
 def _sorted_order(rows: Array) -> Index:
-    order = np.argsort(np.ascontiguousarray(rows[:, 0]))
-    first = rows[order, 0]
-    tied = np.flatnonzero(first[1:] == first[:-1])  # positions whose row ties with the next
-    for j in range(1, rows.shape[1]):
+    first = np.ascontiguousarray(rows[:, 0])
+    first = first[order := first.argsort()]
+    tied = (first[1:] == first[:-1]).nonzero()[0]  # positions whose row ties with the next
+    for j in range(1, rows.shape[1] if len(tied) else 0):
         parts = (tied[block] for block in row_blocks(len(tied), rows.shape[1]))
         if all(np.array_equal(rows[order[at]], rows[order[at + 1]]) for at in parts):
             break  # what is still tied is identical

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import robustgauss as rg
-from robustgauss.results.pvalues import Law
+from robustgauss.results.pvalues import Null
 
 
 @pytest.mark.parametrize("weight", [0.2, 0.9])
@@ -32,6 +32,6 @@ EXACT = {  # (what is known, whether the fit rests on the row): the squared dist
 @pytest.mark.parametrize(("known", "own"), EXACT)
 def test_p_values_from_nine_rows_are_exact(known, own):
     levels, exact = np.array([0.9, 0.5, 0.025, 1e-4]), EXACT[known, own]
-    found = Law(N, known).pvalues(exact.isf(levels), np.full(4, K), np.full(4, own))
+    found = Null(N, known).pvalues(exact.isf(levels), np.full(4, K), np.full(4, own))
     assert np.allclose(found, levels, rtol=1e-4, atol=0)
-    assert np.isclose(Law(N, known).cutoff(0.975, K, own), exact.ppf(0.975), rtol=1e-4)
+    assert np.isclose(Null(N, known).cutoff(0.975, K, own), exact.ppf(0.975), rtol=1e-4)

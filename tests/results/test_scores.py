@@ -12,7 +12,7 @@ from scipy import stats
 
 import robustgauss as rg
 from robustgauss.results.metric import cutoffs
-from robustgauss.results.pvalues import Law, learn_tail
+from robustgauss.results.pvalues import Null, learn_tail
 
 pytestmark = pytest.mark.filterwarnings("ignore::robustgauss.RobustGaussWarning")
 
@@ -29,7 +29,7 @@ def fit():
 
 
 def by_hand(mean, cov, n=10**6, **fields):
-    """A fit of so many rows that its law is chi-squared."""
+    """A fit of so many rows that its distribution is chi-squared."""
     rows = {"kept": np.ones(n, bool), "removed_by": np.full(n, -1, np.int16), "steps": ()}
     return rg.GaussianFit(mean=np.array(mean, float), cov=cov, eps=0.0, **rows, **fields)
 
@@ -82,11 +82,11 @@ def test_a_report_never_holds_a_whole_memory_map(tmp_path):
 @pytest.mark.parametrize("known", [None, "mean", "cov"])
 @pytest.mark.parametrize("n, k", [(12, 1), (12, 9), (12, 11), (500, 30), (10**8, 3)])
 def test_the_law_has_the_exact_cutoffs(known, n, k):
-    law, own = Law(n, known), np.array([True, False])
-    p = law.pvalues(np.array(cutoffs(0.99, k, n, known)), np.full(2, k), own)
+    null, own = Null(n, known), np.array([True, False])
+    p = null.pvalues(np.array(cutoffs(0.99, k, n, known)), np.full(2, k), own)
     saturated = known is None and k == n - 1  # all own rows are then equally far
     assert np.allclose(p, [1 if saturated else 0.01, 0.01], rtol=1e-4)
-    assert law.cutoff(0.99, k) == pytest.approx(cutoffs(0.99, k, n, known)[1], rel=1e-5)
+    assert null.cutoff(0.99, k) == pytest.approx(cutoffs(0.99, k, n, known)[1], rel=1e-5)
 
 
 @pytest.mark.parametrize("n, d", [(20, 3), (60, 12)])
@@ -113,9 +113,9 @@ LONG_TAILED = {
 }
 
 
-@pytest.mark.parametrize("law", LONG_TAILED)
-def test_long_tails_keep_the_level_and_far_rows_are_flagged(law):
-    rows = LONG_TAILED[law](np.random.default_rng(0), 12_000)
+@pytest.mark.parametrize("shape", LONG_TAILED)
+def test_long_tails_keep_the_level_and_far_rows_are_flagged(shape):
+    rows = LONG_TAILED[shape](np.random.default_rng(0), 12_000)
     rows[:100] += 40
     fit = rg.recover_gaussian(rows[:2000])
     flagged, p = fit.outliers(rows), fit.pvalues(rows)
@@ -129,13 +129,13 @@ def test_long_tails_keep_the_level_and_far_rows_are_flagged(law):
 def test_kept_outliers_do_not_widen_the_law_up_to_themselves(share):
     distances = np.random.default_rng(0).chisquare(5, 2000)
     distances[: int(share * 2000)] = 40
-    assert learn_tail(Law(2000), distances, np.full(2000, 5)).cutoff(0.975, 5) < 30
+    assert learn_tail(Null(2000), distances, np.full(2000, 5)).cutoff(0.975, 5) < 30
 
 
 def test_tied_rows_do_not_narrow_the_law():
     distances = np.where(np.arange(1000) < 990, 0.01, 8.0)
-    learned = learn_tail(Law(1000), distances, np.full(1000, 5))
-    assert learned.cutoff(0.975, 5) == pytest.approx(Law(1000).cutoff(0.975, 5))
+    learned = learn_tail(Null(1000), distances, np.full(1000, 5))
+    assert learned.cutoff(0.975, 5) == pytest.approx(Null(1000).cutoff(0.975, 5))
 
 
 @pytest.mark.parametrize("share, d", [(0.02, 5), (0.05, 5), (0.1, 3), (0.1, 1)])
