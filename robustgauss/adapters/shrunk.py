@@ -6,13 +6,12 @@
 __all__ = []
 
 # %% ../../nbs/adapters/shrunk.ipynb #ef9bbda1
-from typing import NamedTuple
-
 import numpy as np
 
-from robustgauss.adapters.gram import Gram, filter_components, start_trace, traced_outcome
+from robustgauss.adapters.gram import WideRows, WideWeights, any_shape, neighbours, weigh_components
 from robustgauss.adapters.problem import Outcome, Preset, Problem
 from robustgauss.numerics.arrays import Array, Gaussian, Mask
+from robustgauss.numerics.covariance import Covariance
 from robustgauss.numerics.kernels import squared_norms
 from robustgauss.results.steps import Step
 from robustgauss.tables.columns import FLAT, Units
@@ -43,9 +42,9 @@ def best_weight(centred: Array, cov: Array) -> float:
 _RARE_VALUE = 4.0  # standard deviations
 
 
-def _floors(z: Array, centred: Array, units: Units) -> Array:
+def _floors(centred: Array, units: Units) -> Array:
     """The mean square of the other values in a column that is mostly one value; else 0."""
-    strays = z - np.median(z, axis=0)
+    strays = centred - np.median(centred, axis=0)
     sizes = squared_norms(strays.T) / np.maximum(np.count_nonzero(strays, axis=0), 1)
     sizes = np.where(units.mostly_tied, sizes, 0)
     if (still := squared_norms(centred.T) < np.finfo(float).tiny ** 0.5).any() and not still.all():
@@ -56,16 +55,10 @@ def _floors(z: Array, centred: Array, units: Units) -> Array:
 
 
 # %% ../../nbs/adapters/shrunk.ipynb #c3abb938
-class _Shrunk(NamedTuple):
-    estimate: Gaussian
-    weight: float
-    held_out: Array
-
-
 def _held_out(x: Array, kept: Mask, cov: Array, weight: float, free: Mask, lost: int) -> Array:
     """Centring `x` has `lost` degrees of freedom. The `free` columns are not at a floor."""
     n = int(kept.sum())
-    solved = np.linalg.solve(cov, x.T).T
+    solved = Covariance.triangular(cov).solve(x)
     distances = np.einsum("ij,ij->i", solved, x)
     lever, degrees = n / max(n - lost, 1), max(n - lost, 1)
     stretch = lever / (1 - (1 - weight) * lever / degrees * distances[kept])
@@ -77,29 +70,23 @@ def _held_out(x: Array, kept: Mask, cov: Array, weight: float, free: Mask, lost:
 
 
 # %% ../../nbs/adapters/shrunk.ipynb #32eba8ac
-def _shrink(problem: Problem, kept: Mask, weight: float | None, least: float) -> _Shrunk:
-    """The kept rows' mean and shrunk covariance. A `weight` of None is chosen."""
+def _shrink(
+    problem: Problem, kept: Mask, weight: float | None, least: float
+) -> tuple[Gaussian, float, Array]:
+    """The kept rows' mean and shrunk covariance, the weight, and the held-out distances."""
     rows, _, _, units = problem.working
-    z, lost = units.standardise(rows), int(not problem.known_mean)
-    constant = np.ptp(z[kept], axis=0) == 0
-    mean = np.where(constant, z[kept][0], z[kept].mean(axis=0)) * lost
-    x = z - mean
     problem.tick("shrinking the covariance")
+    x, lost = units.standardise(rows), int(not problem.known_mean)
+    x -= (mean := np.where(np.ptp(x[kept], axis=0), x[kept].mean(axis=0), x[kept][0]) * lost)
     centred = x[kept]
-    sample, floors = (
-        centred.T @ centred / max(len(centred) - lost, 1),
-        _floors(z[kept], centred, units),
-    )
-    if not np.maximum(floors, sample.diagonal()).all():  # the kept rows are all the same
-        return _Shrunk(Gaussian(mean, sample), weight or 1.0, np.where(kept, 0, np.inf))
-    if weight is None:
-        size = np.sqrt(np.maximum(sample.diagonal(), floors))
-        weight = max(best_weight(centred / size, sample / size / size[:, None]), least)
-    cov = shrunk(sample, weight)
+    sample, floors = centred.T @ centred / max(len(centred) - lost, 1), _floors(centred, units)
+    if not (size := np.sqrt(np.maximum(sample.diagonal(), floors))).all():  # no row differs
+        return Gaussian(mean, sample), weight or 1.0, np.where(kept, 0, np.inf)
+    weight = weight or max(best_weight(centred / size, sample / size / size[:, None]), least)
     extra = np.maximum(min(weight, _RARE_VALUE**-2) * floors - weight * sample.diagonal(), 0)
-    cov[np.diag_indices_from(cov)] += extra
+    cov = shrunk(sample, weight) + np.diag(extra)
     problem.tick("measuring each row against the others")
-    return _Shrunk(Gaussian(mean, cov), weight, _held_out(x, kept, cov, weight, extra == 0, lost))
+    return Gaussian(mean, cov), weight, _held_out(x, kept, cov, weight, extra == 0, lost)
 
 
 # %% ../../nbs/adapters/shrunk.ipynb #7c4b947c
@@ -107,18 +94,17 @@ def fit_shrunk(
     problem: Problem, preset: Preset, weight: float | None, least: float = 0.0
 ) -> Outcome:
     """A shrunk Gaussian for all the working rows. A `weight` of None is chosen, from `least` up."""
-    rows, _, _, units = problem.working
-    gram = Gram(rows, units, not problem.known_mean, problem.tick)
-    verdict = filter_components(problem, gram, trace := start_trace(gram), preset)
-    estimate, used, held_out = _shrink(problem, trace.kept, weight, least)
-    summary = f"took the moments of {trace.kept.sum()} rows, and shrank them with weight {used:.2g}"
-    trace.record(Step("estimate", summary))
-    outcome = traced_outcome(problem, trace, estimate, verdict is None or verdict.explained)
-    counted = f"{gram.n} rows" + " with so many missing values" * (not are_few(gram.n, gram.d))
+    rows = WideRows(problem)
+    state = WideWeights(rows, neighbours(rows)[0])
+    gaussian = weigh_components(state, any_shape, preset)[1]
+    estimate, used, held_out = _shrink(problem, state.kept, weight, least)
+    summary = f"took the moments of {state.kept.sum()} rows, and shrank them with weight {used:.2g}"
+    outcome = state.outcome(estimate, Step("estimate", summary), gaussian)
+    counted = f"{rows.n} rows" + " with so many missing values" * (not are_few(rows.n, rows.d))
     note = (
-        f"{counted} are too few for a full covariance of {gram.d} columns, so its correlations "
+        f"{counted} are too few for a full covariance of {rows.d} columns, so its correlations "
         f"were shrunk towards zero with weight {used:.2g}. Pass shrinkage={used:.2g} to silence "
-        "this." + " If each column is an observation, pass X.T." * (gram.n < gram.d)
+        "this." + " If each column is an observation, pass X.T." * (rows.n < rows.d)
     )
-    notes = (note,) * (weight is None) + outcome.notes
-    return outcome._replace(notes=notes, shrinkage=used, held_out=held_out)
+    notes = (note,) * (weight is None)
+    return outcome._replace(notes=notes, shrinkage=used, held_out=held_out, weights=None)

@@ -55,12 +55,6 @@ class Request(NamedTuple):
 
 # %% ../../nbs/fitting/routes.ipynb #dee73078
 _MANY_COLUMNS = 1000  # beyond this, the preset's d x d decompositions are most of the work
-_ROWS_A_COLUMN = 4  # with more, the Gram matrix is far larger than the table
-_MOST_GRAM_ROWS = 12_000  # the Gram matrix is then 1.2 GB
-
-
-def _is_wide(n: int, d: int) -> bool:
-    return n <= (d if d <= _MANY_COLUMNS else min(_ROWS_A_COLUMN * d, _MOST_GRAM_ROWS))
 
 
 def _route(request: Request, n: int, d: int, present: float) -> str:
@@ -69,7 +63,7 @@ def _route(request: Request, n: int, d: int, present: float) -> str:
         worth = present**2 * n - d * (1 - present**d)
         return "shrunk" if request.may_shrink and are_few(worth, d) else "preset"
     plain = options["preset"] != "paper" and all(options[slot] is None for slot in SLOTS)
-    return "wide mean" if plain and _is_wide(n, d) else "preset"
+    return "wide mean" if plain and (n <= d or d > _MANY_COLUMNS) else "preset"
 
 
 def _algorithm(request: Request, route: str, present: float) -> Preset:
@@ -94,10 +88,10 @@ def _matrix(cov: Array | None) -> Array | None:
 
 def _working(request: Request, route: str, sample: Sample, usable: Mask) -> Working:
     n, cov = int(usable.sum()), request.cov
+    size = n if route == "shrunk" else request.size(n, sample.d)
     if route == "wide mean" and cov is not None:
         scale = np.sqrt(cov if cov.ndim == 1 else cov.diagonal())
-        return wide_working(sample, np.flatnonzero(usable), scale, request.rng)
-    size = n if route == "shrunk" else request.size(n, sample.d)
+        return wide_working(sample, usable, size, scale, request.rng)
     return draw_working(sample, usable, size, request.mean, _matrix(cov), request.rng)
 
 

@@ -7,9 +7,11 @@ __all__ = []
 
 # %% ../../nbs/numerics/covariance.ipynb #e343e389
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import cholesky, lapack
 
 from robustgauss.numerics.arrays import FLAT, Array, Index, Mask, matrix_power, spectrum
 from robustgauss.numerics.pulse import pulse
@@ -93,6 +95,18 @@ class Covariance(NamedTuple):
         return cls(*_decomposed(cov, np.zeros(len(cov)) if mean is None else np.abs(mean)))
 
     @classmethod
+    def triangular(cls, cov: Array, mean: Array | None = None) -> "Covariance":
+        """The same distances as `of` gives, sooner, but along axes that have no meaning."""
+        if cov.ndim == 2 and (sd := np.sqrt(cov.diagonal())).all():
+            spacing = 0 if mean is None else np.finfo(float).eps * np.abs(mean) / sd
+            with suppress(np.linalg.LinAlgError):
+                root = cholesky((cov / sd / sd[:, None]).T, overwrite_a=True, check_finite=False)
+                w = lapack.dtrtri(root, overwrite_c=True)[0]
+                if max((FLAT * len(sd)) ** 0.5, np.max(spacing)) * np.linalg.norm(w) < 1:
+                    return cls(sd, w, len(sd), sd == 0)
+        return cls.of(cov, mean)
+
+    @classmethod
     def symmetric(cls, cov: Array) -> "Covariance":
         """A positive definite matrix, whitened by its symmetric root, as in `Gaussian.whiten`."""
         return cls(np.ones(d := len(cov)), matrix_power(cov, -0.5), d, np.zeros(d, dtype=bool))
@@ -103,6 +117,11 @@ class Covariance(NamedTuple):
         x = rows if mean is None else rows - mean.astype(kind)
         matrix = (self.whitener.T / self.scale).T.astype(kind, copy=False)
         return np.asarray(x * matrix if matrix.ndim == 1 else x @ matrix)
+
+    def unwhiten(self, axes: Array) -> Array:
+        """Directions among whitened rows, one to a row, as they apply to the rows themselves."""
+        w = self.whitener
+        return np.asarray((axes * w if w.ndim == 1 else axes @ w.T) / self.scale)
 
     def solve(self, x: Array) -> Array:
         """x times the inverse, or for a singular covariance a generalised inverse."""

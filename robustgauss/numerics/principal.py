@@ -6,11 +6,14 @@
 __all__ = []
 
 # %% ../../nbs/numerics/principal.ipynb #21d0a212
+from collections.abc import Callable
+
 import numpy as np
 from scipy import linalg
 
-from robustgauss.numerics.arrays import Array
+from robustgauss.numerics.arrays import Array, Rng
 from robustgauss.numerics.kernels import squared_norms
+from robustgauss.numerics.pulse import pulse
 
 
 # %% ../../nbs/numerics/principal.ipynb #5e4c58e7
@@ -34,3 +37,15 @@ def capped_axes(centred: Array, count: int) -> Array:
     lengths = np.sqrt(squared_norms(centred))
     cap = np.median(lengths[lengths > 0]) if lengths.any() else 1.0
     return leading_axes(centred * (cap / np.maximum(lengths, cap))[:, None], count)
+
+
+# %% ../../nbs/numerics/principal.ipynb #553cdb25
+def lanczos_axes(times: Callable[[Array], Array], d: int, count: int, rng: Rng) -> Array:
+    """Approximate `top_eigenvectors`, for a matrix that `times` applies to some columns."""
+    basis, images, new = np.empty((d, 0)), np.empty((d, 0)), rng.standard_normal((d, count))
+    while (done := basis.shape[1]) < min(count * d.bit_length(), d):
+        pulse()
+        for _ in range(2):  # the second time takes out what rounding left
+            new = np.linalg.qr(new - basis @ (basis.T @ new)).Q[:, : d - done]
+        basis, images = np.hstack([basis, new]), np.hstack([images, new := times(new)])
+    return np.asarray(top_eigenvectors(basis.T @ images, min(count, d)) @ basis.T)

@@ -1,4 +1,4 @@
-"""`recover_mean` with at least as many columns as rows."""
+"""`recover_mean` with at least as many columns as rows, or with thousands."""
 
 import tracemalloc
 
@@ -95,3 +95,28 @@ def test_more_than_eps_is_announced():
     X[:30] += 3
     with pytest.warns(rg.RobustGaussWarning, match="removed 3. of 100 rows.*eps = 0.05"):
         assert not rg.recover_mean(X, 0.05).kept[:30].any()
+
+
+@pytest.mark.parametrize("n", [3, 6])
+def test_one_far_row_among_a_handful_is_removed(n):
+    X = normal(n, 50)
+    X[0] += 2
+    assert rg.recover_mean(X).kept.tolist() == [False] + [True] * (n - 1)
+
+
+def test_a_clean_table_of_flags_loses_no_rows():
+    fit = rg.recover_mean((normal(200, 400) > 1.28) / 0.3)
+    assert fit.kept.mean() > 0.98 and fit.inliers == "any"
+
+
+def test_rows_outside_the_working_sample_are_judged_too(monkeypatch):
+    monkeypatch.setattr("robustgauss.estimators.working_size", lambda n, d: 400)
+    X = normal(1200, 1001)
+    X[:120] += 0.5
+    X[120:180] = X[-1] + 0.1 * X[120:180]
+    X[180, 0] = np.nan
+    fit = rg.recover_mean(X, nan_policy="omit")
+    assert not fit.kept[:181].any() and fit.kept[181:].mean() > 0.99 and fit.explained
+    assert np.allclose(fit.mean, fit.weights @ np.nan_to_num(X) / fit.weights.sum())
+    lazy = pytest.importorskip("dask.array").from_array(X, chunks=(500, -1))
+    assert np.allclose(rg.recover_mean(lazy, nan_policy="omit").mean, fit.mean, atol=1e-4)
