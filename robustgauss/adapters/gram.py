@@ -206,7 +206,7 @@ _BLUR = 0.25  # of the widest component's spread; on image features, more hid pl
 def any_shape(state: WideWeights, found: Components) -> list[Problem]:
     """The narrow table with noise added, and with it taken away. Too few rows give none."""
     scores, kept, problem = found.scores, state.kept, state.rows.problem
-    rounding = RIDGE * (found.distances + state.rows.unit**2)
+    rounding = RIDGE * max(found.distances[kept].max(), state.rows.unit**2)
     rest = np.log(np.maximum(found.distances - squared_norms(scores), rounding))
     widest = robust_spread(np.abs(scores - np.median(scores[kept], axis=0))[kept].T)
     ranks = np.argsort(np.argsort(found.distances))  # so that the order of the rows does not matter

@@ -73,10 +73,11 @@ def _misscaled(state: WideWeights, found: Components) -> float | None:
 def _weigh(rows: WideRows, preset: Preset) -> tuple[WideWeights, Components, bool]:
     """The weights, the last components, and whether N(0, I) explains the rows that are left."""
     (crowd, copies), eps = neighbours(rows), rows.problem.eps
-    if rows.problem.inliers != "any":
-        state, most = WideWeights(rows, crowd), 2 * chdtri(rows.d, FALSE_ALARM / rows.n)
+    ordinary = rows.squares < 2 * chdtri(rows.d, FALSE_ALARM / rows.n)
+    if rows.problem.inliers != "any" and ordinary.mean() > 0.5:
+        state = WideWeights(rows, crowd)
         state.keep(~copies[state.kept], Step("filter", "that copy others"))
-        state.keep(rows.squares[state.kept] < most, Step("filter", "too far out for a Gaussian"))
+        state.keep(ordinary[state.kept], Step("filter", "too far out for a Gaussian"))
         found, explained = weigh_components(state, _standard_table, preset)
         edge = noise_edges(state.weights[rows.at].sum(), rows.d)[1]
         calm = found.variances[0] <= _LEEWAY * edge and _misscaled(state, found) is None

@@ -47,5 +47,8 @@ def lanczos_axes(times: Callable[[Array], Array], d: int, count: int, rng: Rng) 
         pulse()
         for _ in range(2):  # the second time takes out what rounding left
             new = np.linalg.qr(new - basis @ (basis.T @ new)).Q[:, : d - done]
-        basis, images = np.hstack([basis, new]), np.hstack([images, new := times(new)])
+        basis, images = (
+            np.hstack([basis, new]),
+            np.hstack([images, new := times(new).astype(float)]),
+        )
     return np.asarray(top_eigenvectors(basis.T @ images, min(count, d)) @ basis.T)

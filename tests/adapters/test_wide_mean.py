@@ -82,7 +82,7 @@ def test_inliers_that_are_not_gaussian_are_kept(inliers):
     assert fit.inliers == "any" and not fit.kept[:15].any() and fit.kept[15:].mean() > 0.95
 
 
-@pytest.mark.parametrize("scale", [0.1, 5])
+@pytest.mark.parametrize("scale", [1e-25, 0.1, 5, 1e90])
 def test_a_wrong_scale_is_reported_and_costs_no_rows(scale):
     with pytest.warns(rg.RobustGaussWarning, match="times the variance that cov gives"):
         assert rg.recover_mean(scale * normal(80, 200)).kept.mean() > 0.95
