@@ -21,29 +21,20 @@ from robustgauss.cellwise.scales import (
     natural_range,
 )
 from robustgauss.cellwise.signs import looks_cellwise
+from robustgauss.filtering.settings import FALSE_ALARM
 from robustgauss.numerics.arrays import FLAT, Array, Gaussian, Mask, moments
 from robustgauss.numerics.covariance import Covariance
 from robustgauss.results.steps import KEPT
+from robustgauss.tuned.residuals import Predictors, residuals_on
 
 
 # %% ../../nbs/adapters/cellwise.ipynb #8a8d08dc
-def _median_residuals(y: Array, predictors: Array) -> Array:
-    """Of least absolute deviations, by reweighted least squares. The predictors are whitened."""
-    residuals, seen = y - median_and_spread(y[~np.isnan(y)])[0], ~np.isnan(y)
-    x = np.column_stack([np.ones(len(y)), predictors])[seen]
-    for _ in range(20 if predictors.shape[1] else 0):
-        least = median_and_spread(residuals[seen])[1] / 10 + FLAT
-        weighted = x.T / np.maximum(np.abs(residuals[seen]), least)
-        residuals[seen] -= x @ np.linalg.lstsq(weighted @ x, weighted @ residuals[seen])[0]
+def _residuals(y: Array, predictors: Array) -> Array:
+    """Those of a column, which may have missing values, on complete predictors."""
+    seen, residuals = ~np.isnan(y), y - median_and_spread(y[~np.isnan(y)])[0]
+    z = np.column_stack([predictors, residuals])[seen]
+    residuals[seen] = residuals_on(Predictors().plus(tuple(range(z.shape[1] - 1))), z)(z)[:, 0]
     return residuals
-
-
-def _whitened(columns: Array) -> Array:
-    if not columns.shape[1]:
-        return columns
-    mean, cov = moments(columns)
-    covariance = Covariance.of(cov, mean)
-    return covariance.whiten(columns, mean)[:, len(mean) - covariance.rank :]
 
 
 # %% ../../nbs/adapters/cellwise.ipynb #1783699b
@@ -66,20 +57,21 @@ def _start(values: Array, design: Array) -> tuple[Scales, Mask]:
     scales = _untransformed(values)
     y, tied = scales.forward(values), scales.low <= scales.high
     far = tied & ((values < scales.low) | (values > scales.high))
-    predictors = _whitened(np.hstack([design, np.nan_to_num(y * ~far)[:, tied]]))
+    predictors = np.nan_to_num(
+        np.hstack([_untransformed(design).forward(design), (y * ~far)[:, tied]])
+    )
     for j in np.flatnonzero(~tied):
-        residuals, seen = _median_residuals(y[:, j], predictors), np.isfinite(values[:, j])
+        residuals, seen = _residuals(y[:, j], predictors), np.isfinite(values[:, j])
         found = best_transform(values[seen, j])
         if found and (not predictors.size or best_transform(residuals[seen])):
             (scales.centre[j], scales.width[j]), scales.transformed[j] = found, True
-            residuals = _median_residuals(scales.forward(values)[:, j], predictors)
+            residuals = _residuals(scales.forward(values)[:, j], predictors)
         far[:, j] = np.abs(residuals) > BULK * median_and_spread(residuals[seen])[1]
     return scales, far
 
 
 # %% ../../nbs/adapters/cellwise.ipynb #7be6afb9
 _LOCAL_FDR = 0.4  # under even odds, since each good cell that is flagged shrinks the variances
-_FALSE_ALARM = 0.05  # the chance of any flag among the residuals of a clean table
 
 
 def choose_cutoff(residuals: Array) -> float:
@@ -88,7 +80,7 @@ def choose_cutoff(residuals: Array) -> float:
     p = np.append(0, np.sort(2 * ndtr(-sizes[sizes > BULK])))
     gains = np.arange(len(p)) - n * p / _LOCAL_FDR
     best = p[gains.argmax()] if gains.max() > 2 else 0  # clean residuals gain more once in 40
-    return float(-ndtri((best + _FALSE_ALARM / n) / 2))
+    return float(-ndtri((best + FALSE_ALARM / n) / 2))
 
 
 # %% ../../nbs/adapters/cellwise.ipynb #2bbf30f0
@@ -99,24 +91,21 @@ def bad_rows(bad: Mask, values: Array) -> Mask:
 
 def _improved(model: CellModel, rows: Array, bad: Mask, shrinkage: float) -> CellModel:
     """One step of EM, for the slopes and then for the Gaussian."""
-    x, d = np.where(bad, np.nan, model.centred(rows)[0]), len(model.mean)
-    if len(model.origin):
-        mean, cov = moments(np.hstack([Covariance.of(model.cov).fill(x), rows[:, d:]]))
-        move = Covariance.of(cov[d:, d:], mean[d:]).solve(cov[:d, d:]).T
-        x, model = (
-            x - (rows[:, d:] - model.origin) @ move,
-            model._replace(slopes=model.slopes + move),
-        )
-    varies = np.fmax.reduce(x) > np.fmin.reduce(x)
-    mean, cov = em_step(x, np.ones(len(x)), Gaussian(np.zeros(d), model.cov))
-    return model._replace(
-        mean=model.mean + mean, cov=shrunk(cov, shrinkage) * np.outer(varies, varies)
-    )
+    d = len(model.mean)
+    y, design = np.where(bad, np.nan, model.scales.forward(rows[:, :d])), rows[:, d:] - model.origin
+    varies, slopes = (top := np.fmax.reduce(y)) != np.fmin.reduce(y), model.slopes
+    if design.size:
+        x = Covariance.of(model.cov).fill(y - model.mean - design @ slopes)
+        mean, cov = moments(np.hstack([x, rows[:, d:]]))
+        slopes = (slopes + Covariance.of(cov[d:, d:], mean[d:]).solve(cov[:d, d:]).T) * varies
+    mean, cov = em_step(y - design @ slopes, np.ones(len(y)), Gaussian(model.mean, model.cov))
+    cov = shrunk(cov, shrinkage) * np.outer(varies, varies)
+    return model._replace(mean=np.where(varies, mean, top), cov=cov, slopes=slopes)
 
 
 # %% ../../nbs/adapters/cellwise.ipynb #a4119335
 _OPENING = BULK, BULK, BULK, 3.0, 3.5  # the cut-offs of the first turns
-_MOST_TURNS = 20
+_MOST_TURNS = 20  # the flags settle in about eight, or else a few go round in a circle
 
 
 def learn_cells(rows: Array, d: int) -> CellModel:
@@ -124,9 +113,8 @@ def learn_cells(rows: Array, d: int) -> CellModel:
     (n, width), (values, design) = rows.shape, np.hsplit(rows, [d])
     scales, bad = _start(values, design)
     centres = np.array([median_and_spread(y[~np.isnan(y)])[0] for y in scales.forward(values).T])
-    model = CellModel(
-        scales, centres, np.eye(d), np.full(d, BULK), design.mean(axis=0), np.zeros((width - d, d))
-    )
+    regression = design.mean(axis=0), np.zeros((width - d, d))
+    model = CellModel(scales, centres, np.eye(d), np.full(d, BULK), *regression)
     shrinkage = min(d / n, 1) ** 2
     seen = (~np.isnan(values)).sum(axis=0)
     widening = seen / np.maximum(seen - d * (1 - shrinkage) - (width - d), FLAT)
@@ -137,12 +125,8 @@ def learn_cells(rows: Array, d: int) -> CellModel:
         before, (bad, residuals) = bad, model.judge(rows)
         if turn > len(_OPENING) + 1 and (bad != before).sum() <= bad.sum() / 100:
             break
-        judged = model.centred(rows)[2] & fair[:, None]
-        cutoff = (
-            _OPENING[turn]
-            if turn < len(_OPENING)
-            else choose_cutoff((residuals / widening)[judged])
-        )
+        judged = (residuals / widening)[model.centred(rows)[2] & fair[:, None]]
+        cutoff = _OPENING[turn] if turn < len(_OPENING) else choose_cutoff(judged)
         model = model._replace(cutoff=cutoff * widening)
     return model
 

@@ -31,18 +31,14 @@ def em_step(z: Array, weights: Array, model: Gaussian, known: str | None = None)
 
 
 # %% ../../nbs/adapters/em.ipynb #762a0151
-_MOST_STEPS = 100  # enough to reach a total's rounding error, if a third of the rows are complete
-_SETTLED = 0.05  # of the sampling error
+MOST_STEPS = 200  # of an iteration that stops by itself, usually after about ten
+_SETTLED = 0.05  # standard errors, for each column
 
 
-def _change(old: Gaussian, new: Gaussian) -> float:
-    """The largest entry of the change in the mean or the covariance, once whitened."""
-    metric = Covariance.of(old.cov)
-    span = slice(len(old.mean) - metric.rank, None)
-    in_cov = metric.whiten(metric.whiten(new.cov - old.cov).T)[span, span]
-    return float(
-        np.abs(np.vstack([metric.whiten(new.mean - old.mean)[span], in_cov])).max(initial=0)
-    )
+def _squared_step(old: Gaussian, new: Gaussian) -> float:
+    solve, move = Covariance.of(old.cov).solve, new.mean - old.mean
+    change = solve(new.cov - old.cov)
+    return float(move @ solve(move) + np.vdot(change, change.T) / 2)
 
 
 def maximise(
@@ -56,10 +52,10 @@ def maximise(
     if known != "cov":  # a constant column is left exactly constant
         z[:, ~np.nan_to_num(z).any(axis=0) & ~np.isnan(z).all(axis=0)] = 0
     varies = z.any(axis=0) | (known == "cov")
-    for _ in range(_MOST_STEPS):
+    for _ in range(MOST_STEPS):
         old, (mean, cov) = model, em_step(z, weights, model, known)
         model = Gaussian(mean * varies, shrunk(cov, shrinkage) * np.outer(varies, varies))
-        if _change(old, model) < _SETTLED / weights.sum() ** 0.5:
+        if weights.sum() * _squared_step(old, model) < _SETTLED**2 * z.shape[1]:
             break
     return model
 

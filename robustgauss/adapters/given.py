@@ -6,14 +6,15 @@
 __all__ = []
 
 # %% ../../nbs/adapters/given.ipynb #8a81820f
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy import special
 
 from robustgauss.adapters.problem import Outcome, Problem
+from robustgauss.filtering.settings import FALSE_ALARM
 from robustgauss.numerics.arrays import Array, Gaussian, Mask
+from robustgauss.numerics.covariance import Covariance
 from robustgauss.results.regression import Regression
 from robustgauss.results.steps import KEPT
 from robustgauss.tables.checks import MOST_COLUMNS
@@ -45,12 +46,9 @@ def check_room(design: Design, n: int, too_few: bool) -> None:
     """Refuse a design that has too many columns, outright or for these n rows."""
     d, k = len(design.measured), design.terms[-1].stop
     if too_few or d + k > MOST_COLUMNS:
-        count, j = max(
-            (len(each or ()), j) for each, j in zip(design.levels, design.given, strict=True)
-        )
-        cause = f" There are {count:,} categories in {name_columns(design.names, [j])}." * (
-            count > 1
-        )
+        counts = [len(levels or ()) for levels in design.levels]
+        where = name_columns(design.names, [design.given[np.argmax(counts)]])
+        cause = f" There are {max(counts):,} categories in {where}." * (max(counts) > 1)
         limit = f"at least twice as many complete rows, and X has {n:,} rows"
         raise ValueError(
             f"With given, a fit of {d} columns and {k:,} effects needs "
@@ -60,14 +58,6 @@ def check_room(design: Design, n: int, too_few: bool) -> None:
 
 
 # %% ../../nbs/adapters/given.ipynb #d0f26f21
-def _whitener(cov: Array) -> Array:
-    """W of shape (k, rank), such that W W' is a generalised inverse of `cov`."""
-    sd = np.sqrt(np.where(np.diag(cov) > FLAT, np.diag(cov), np.inf))
-    values, vectors = np.linalg.eigh(cov / sd / sd[:, None])
-    real = values > FLAT * len(cov) * values.max(initial=1)
-    return np.asarray(vectors[:, real] / np.sqrt(values[real]) / sd[:, None])
-
-
 def _sizes(design: Design, centre: Array, n: float) -> list[Array]:
     """For each given column, the weight of each of its categories."""
     return [
@@ -80,7 +70,9 @@ def _sizes(design: Design, centre: Array, n: float) -> list[Array]:
 def regress(design: Design, joint: Gaussian, units: Units, n: float) -> tuple[Regression, Gaussian]:
     """The regression in the table's units, and the mean and residual covariance in `units`."""
     d, (mean, cov) = len(design.measured), joint
-    whitener = _whitener(cov[d:, d:])
+    real = (cov.diagonal() > FLAT) & (np.arange(len(cov)) >= d)
+    scale, whitener, rank, _ = Covariance.of(cov * np.outer(real, real))
+    whitener = (whitener[:, len(scale) - rank :] / scale[:, None])[d:]
     loadings = whitener.T @ cov[d:, :d]
     left, total = cov[:d, :d] - loadings.T @ loadings, np.maximum(np.diag(cov)[:d], 0)
     varies: Mask = np.diag(left) > FLAT * total
@@ -118,7 +110,7 @@ def _small_categories(model: Regression) -> tuple[str, ...]:
 
 
 # %% ../../nbs/adapters/given.ipynb #0109ab44
-_FALSE_ALARM, _MATTERS = 1e-3, 0.1  # for all columns together; a share of one's residual variance
+_MATTERS = 0.1  # of a column's residual variance
 
 
 def _is_not_linear(values: Array, residuals: Array) -> bool:
@@ -128,7 +120,7 @@ def _is_not_linear(values: Array, residuals: Array) -> bool:
         return False
     between = np.array([np.bincount(codes, column) ** 2 @ (1 / counts) for column in residuals.T])
     share = (between / np.maximum((residuals**2).sum(axis=0), np.finfo(float).tiny)).max()
-    by_chance = special.betainccinv((m - 2) / 2, (n - m) / 2, _FALSE_ALARM / d)
+    by_chance = special.betainccinv((m - 2) / 2, (n - m) / 2, FALSE_ALARM / d)
     return bool(share > by_chance + _MATTERS)
 
 
@@ -136,9 +128,8 @@ def _numbered_categories(model: Regression, rows: Array) -> tuple[str, ...]:
     design, (y, x) = model.design, np.hsplit(rows, [len(model.spread)])
     if len(rows) < 2 or all(design.levels):
         return ()
-    residuals = (y - (x - model.centre) @ model.slopes) / np.where(
-        model.rounding, np.inf, np.where(model.spread, model.spread, 1)
-    )
+    unit = np.where((model.rounding > 0) | (model.spread == 0), np.inf, model.spread)
+    residuals = (y - (x - model.centre) @ model.slopes) / unit
     residuals -= residuals.mean(axis=0)
     return tuple(
         f"The given {name_columns(design.names, [j])} holds numbers, but its effect is not a "
@@ -160,19 +151,9 @@ def without_design(
     kept = rows[outcome.removed_by[positions] == KEPT]
     notes = _small_categories(model) + _numbered_categories(model, kept)
     units = Units._make(part[:d] for part in units)
-    its_own = 2 * np.diag(estimate.cov) > np.diag(outcome.estimate.cov)[:d]  # not the design's ties
-    units = units._replace(mostly_tied=units.mostly_tied & its_own)
     problem = problem._replace(
         sample=model.adjusted(coded, units.centre + units.scale * estimate.mean, leverage=True),
         working=problem.working._replace(rows=rows[:, :d], units=units),
         given=0,
     )
-    outcome = outcome._replace(
-        estimate=estimate,
-        steps=[
-            step if step.directions is None else replace(step, directions=step.directions[:, :d])
-            for step in outcome.steps
-        ],
-        notes=outcome.notes + notes,
-    )
-    return problem, outcome, model
+    return problem, outcome._replace(estimate=estimate, notes=outcome.notes + notes), model

@@ -6,54 +6,20 @@
 __all__ = []
 
 # %% ../../nbs/adapters/missing.ipynb #4f0cf364
-from collections.abc import Callable
-from copy import deepcopy
-from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from robustgauss.adapters.em import Filler, maximise
 from robustgauss.adapters.problem import Outcome, Preset, Problem
-from robustgauss.adapters.shrunk import best_weight
 from robustgauss.numerics.arrays import Array, Gaussian, Index, Mask
-from robustgauss.numerics.covariance import Covariance
 from robustgauss.numerics.kernels import gram
 from robustgauss.numerics.pulse import pulsing
 from robustgauss.results.steps import KEPT
-from robustgauss.tables.columns import Units, choose_units
-from robustgauss.tables.sample import Sample, Visit, row_blocks
-from robustgauss.tables.table import Table, name_columns
-
-# %% ../../nbs/adapters/missing.ipynb #9080b013
-_Change = Callable[[Array, Index], Array]  # from rows and their positions, to new rows
-
-
-def _visit_changed(change: _Change, visit: Visit, block: Array, first: int) -> tuple[Any, Any]:
-    return visit(change(block, first + np.arange(len(block))), first)
-
-
-def _in_blocks(change: _Change, rows: Array, positions: Index) -> Array:
-    changed = np.empty(rows.shape)
-    for block in row_blocks(*rows.shape):
-        changed[block] = change(rows[block], positions[block])
-    return changed
-
-
-class Changed(Sample):
-    """A sample whose rows are changed as they are read."""
-
-    def __init__(self, sample: Sample, change: _Change) -> None:
-        vars(self).update(vars(sample))
-        self._source, self._change = sample, change
-
-    def visit(self, visit: Visit, label: str) -> tuple[Any, Any]:
-        return self._source.visit(partial(_visit_changed, self._change, visit), label)
-
-    def take(self, rows: Index) -> Array:
-        return _in_blocks(self._change, self._source.take(rows), rows)
+from robustgauss.tables.columns import FAR, Units, choose_units
+from robustgauss.tables.sample import Sample, row_blocks
+from robustgauss.tables.table import name_columns
 
 
 # %% ../../nbs/adapters/missing.ipynb #20a796a2
@@ -67,49 +33,31 @@ def _noise(seed: int, positions: Index, d: int) -> Array:
 
 
 # %% ../../nbs/adapters/missing.ipynb #68d8214a
-_FEW_VALUES = 12  # as many as the months
-
-
-def _levels(rows: Array, units: Units) -> dict[int, Array]:
-    """The sorted values of each incomplete column that has few, or is mostly one."""
-    incomplete = np.flatnonzero(np.isnan(rows).any(axis=0))
-    found = {
-        int(j): np.unique(rows[~np.isnan(rows[:, j]), j], return_counts=True) for j in incomplete
-    }
-    return {
-        j: values
-        for j, (values, counts) in found.items()
-        if units.mostly_tied[j] or len(values) <= min(_FEW_VALUES, counts.sum() / 2)
-    }
+def _levels(rows: Array) -> dict[int, Array]:
+    """The sorted values of each column that has about half as many as it has cells, or fewer."""
+    seen = (column[~np.isnan(column)] for column in rows.T)
+    return {j: v for j, x in enumerate(seen) if 2 * len(v := np.unique(x)) <= len(x) + 1}
 
 
 def _drawn(
     filler: Filler, units: Units, seed: int, levels: dict[int, Array], rows: Array, positions: Index
 ) -> Array:
     """Rows in the table's units, with their missing cells drawn."""
-    z, missing = (
-        filler.draw(units.standardise(rows), _noise(seed, positions, rows.shape[1])),
-        np.isnan(rows),
-    )
+    z = filler.draw(units.standardise(rows), _noise(seed, positions, rows.shape[1]))
     with np.errstate(over="ignore"):
-        filled = np.where(missing, np.nan_to_num(units.centre + units.scale * z), rows)
-    if not levels:
-        return filled
-    rows = rows.copy()
+        draws = np.nan_to_num(units.centre + units.scale * z)
+    missing, rows = np.isnan(rows), rows.copy()
     for j, values in levels.items():
-        nearest = np.searchsorted(values[:-1] / 2 + values[1:] / 2, filled[missing[:, j], j])
+        nearest = np.searchsorted(values[:-1] / 2 + values[1:] / 2, draws[missing[:, j], j])
         rows[missing[:, j], j] = values[nearest]
-    return _drawn(filler, units, seed, {}, rows, positions)
+    if levels:
+        return _drawn(filler, units, seed, {}, rows, positions)
+    return np.where(missing, draws, rows)
 
 
 # %% ../../nbs/adapters/missing.ipynb #e215e774
-def _borrowed(rows: Array, names: tuple[str, ...] | None, fewest: int) -> Array:
+def _borrowed(rows: Array) -> Array:
     missing, filled = np.isnan(rows), rows.copy()
-    if (bare := np.flatnonzero((~missing).sum(axis=0) < fewest)).size:
-        raise ValueError(
-            f"X has too few values to fit in {name_columns(names, bare)}: among {len(rows):,} rows "
-            f"there {'is none' if fewest == 1 else 'are fewer than 2'}. Leave out what is so empty."
-        )
     for j in np.flatnonzero(missing.any(axis=0)):
         values, count = np.sort(rows[~missing[:, j], j]), missing[:, j].sum()
         filled[missing[:, j], j] = values[(2 * np.arange(count) + 1) * len(values) // (2 * count)]
@@ -120,94 +68,52 @@ class Borrowing(Sample):
     """A sample for `draw_working`. Each column must have at least the `fewest` values."""
 
     def __init__(self, sample: Sample, fewest: int) -> None:
-        vars(self).update(vars(sample))
-        self._source, self._fewest = sample, fewest
+        vars(self).update(vars(sample), _fewest=fewest)
 
     def take(self, rows: Index) -> Array:
-        return _borrowed(self._source.take(rows), self.names, self._fewest)
+        taken, fewest = super().take(rows), vars(self)["_fewest"]
+        if (bare := np.flatnonzero((~np.isnan(taken)).sum(axis=0) < fewest)).size:
+            raise ValueError(
+                f"X has too few values to fit in {name_columns(self.names, bare)}: among "
+                f"{len(rows):,} rows there {'is none' if fewest == 1 else 'are fewer than 2'}. "
+                "Leave out what is so empty."
+            )
+        return _borrowed(taken)
 
 
 # %% ../../nbs/adapters/missing.ipynb #802b0a99
-_PLAUSIBLE = 4.0  # robust standard deviations; a Gaussian column goes further once in 16,000
-
-
-def _known(problem: Problem) -> str | None:
-    return "cov" if problem.cov is not None else "mean" if problem.known_mean else None
-
-
-def _start(problem: Problem, z: Array, weights: Array, shrinks: bool) -> Gaussian:
+def _start(problem: Problem, z: Array, weights: Array, known: str | None, few: bool) -> Gaussian:
     """EM on standardised rows without their far cells. Given columns are taken as they are."""
     d = z.shape[1]
-    near = np.where((np.abs(z) <= _PLAUSIBLE) | (np.arange(d) >= d - problem.given), z, np.nan)
-    x = np.nan_to_num(near)
-    shrinkage = best_weight(x, x.T @ x / (len(x) - 1)) if shrinks else 0
+    near = np.where((np.abs(z) <= FAR) | (np.arange(d) >= d - problem.given), z, np.nan)
     model = Gaussian(np.zeros(d), np.eye(d) if problem.cov is None else problem.cov)
-    return maximise(near, weights, model, _known(problem), shrinkage)
+    return maximise(near, weights, model, known, shrinkage=float(few))
 
 
 # %% ../../nbs/adapters/missing.ipynb #8c923104
-_MOST_ROUNDS = 6  # the weights settle in two or three, and a circle closes within six
-_SETTLED = 0.005  # of the rows; borderline rows always move a little
-
-
-def _may_stop(weights: Array, earlier: list[Array]) -> bool:
-    repeats = any(np.abs(weights - before).mean() <= _SETTLED for before in earlier)
-    return repeats and bool(weights.mean() - earlier[-1].mean() <= _SETTLED)
-
-
-# %% ../../nbs/adapters/missing.ipynb #138d3ddc
-def _weigh(problem: Problem, preset: Preset, filled: Array) -> tuple[Outcome, Array]:
-    """The preset's outcome on a table of just the filled working rows, and their weights."""
-    sample = Sample(Table(filled, problem.sample.names), problem.tick)
-    working = problem.working._replace(rows=filled, positions=np.arange(sample.n))
-    outcome = preset(
-        problem._replace(sample=sample, finite=working.positions >= 0, working=working)
-    )
-    weights = outcome.removed_by == KEPT if outcome.weights is None else outcome.weights
-    return outcome._replace(working=None), weights.astype(float)
-
-
-def _in_place(outcome: Outcome, weights: Array, positions: Index, n: int) -> Outcome:
-    """An outcome for the rows at these positions, as one for all n rows."""
-    removed_by, spread = np.full(n, KEPT, dtype=np.int16), np.zeros(n)
-    removed_by[positions], spread[positions] = outcome.removed_by, weights
-    groups = tuple(replace(group, rows=positions[group.rows]) for group in outcome.groups)
-    return outcome._replace(removed_by=removed_by, weights=spread, groups=groups)
-
-
-# %% ../../nbs/adapters/missing.ipynb #dfbbba0e
 def doubted_columns(rows: Array, weights: Array) -> Mask:
     """The columns whose observed cells are mostly in rows that were removed."""
     missing = np.isnan(rows)
     return np.asarray(((weights - 0.5) @ ~missing < 0) & missing.any(axis=0))
 
 
-def _units_of(problem: Problem, trusted: Array, doubted: Mask) -> Units:
-    """The problem's units, with those of the doubted columns chosen from the trusted rows."""
-    old = problem.working.units
-    doubted = doubted & ~np.isnan(trusted).all(axis=0)
-    values = _borrowed(trusted[:, doubted], None, 1)
-    mean = old.centre[doubted] if problem.known_mean else None
-    cov = None if problem.cov is None else np.diag(old.scale[doubted] ** 2)
-    units = deepcopy(old)
-    for field, new in zip(
-        units, choose_units(values, np.arange(len(values)), mean, cov), strict=True
-    ):
-        field[doubted] = new
-    return units
+def _in_units_of(problem: Problem, rows: Array, trusted: Mask) -> Problem:
+    """The problem, with each column's units from the trusted rows, if they have it."""
+    counts = trusted[:, None] | np.isnan(rows[trusted]).all(axis=0)
+    values, old = _borrowed(np.where(counts, rows, np.nan)), problem.working.units
+    known = (
+        old.centre if problem.known_mean else None,
+        None if problem.cov is None else old.scale**2,
+    )
+    units = choose_units(values, np.arange(len(rows)), *known)
+    return problem._replace(working=problem.working._replace(units=units))
 
 
-# %% ../../nbs/adapters/missing.ipynb #e646a28e
-def _corrected(
-    em: Gaussian, robust: Gaussian, filled: Array, weights: Array, known: str | None
-) -> Gaussian:
-    shares = weights / weights.sum()
-    mean = em.mean if known == "mean" else shares @ filled
-    if known == "cov":
-        return Gaussian(em.mean + robust.mean - mean, em.cov)
-    onto = Covariance.of(em.cov).solve(em.cov)  # EM's span, so that an exact relation survives
-    change = onto @ (robust.cov - gram(filled - mean, shares)) @ onto.T
-    return Gaussian(em.mean + onto @ (robust.mean - mean), em.cov + change)
+# %% ../../nbs/adapters/missing.ipynb #fd1d4468
+def _corrected(em: Gaussian, robust: Gaussian, z: Array, w: Array, known: str | None) -> Gaussian:
+    mean = em.mean if known == "mean" else w @ z / w.sum()
+    change = 0 if known == "cov" else robust.cov - gram(z - mean, w / w.sum())
+    return Gaussian(em.mean + robust.mean - mean, em.cov + change)
 
 
 # %% ../../nbs/adapters/missing.ipynb #ab667415
@@ -228,40 +134,50 @@ def _unseen_notes(kept: Array, names: tuple[str, ...] | None, known_cov: bool) -
 
 
 # %% ../../nbs/adapters/missing.ipynb #0b1abec4
+def _weigh(
+    problem: Problem, preset: Preset, rows: Array, fill: partial[Array], usable: Mask
+) -> tuple[Outcome, Array]:
+    """The preset's outcome on the filled table, and the weights of the working `rows`."""
+    sample, at = problem.sample, problem.working.positions
+    filled = np.vstack([fill(rows[block], at[block]) for block in row_blocks(*rows.shape)])
+    sample = sample.converted(fill, sample.d, sample.names, by_position=True)
+    working = problem.working._replace(rows=filled)
+    outcome = preset(problem._replace(sample=sample, finite=usable, working=working))
+    weights = outcome.removed_by == KEPT if outcome.weights is None else outcome.weights
+    return outcome._replace(working=outcome.working or working), weights[at].astype(float)
+
+
+# %% ../../nbs/adapters/missing.ipynb #986c4f85
+_MOST_TURNS = 6  # the weights settle in two or three, or else go round in a circle
+_SETTLED = 0.005  # of the rows; borderline rows always move a little
+
+
 def _take_turns(problem: Problem, preset: Preset, shrinks: bool) -> Outcome:
+    known = "cov" if problem.cov is not None else "mean" if problem.known_mean else None
     _, positions, _, units = problem.working
-    rows, known, seed = (
-        problem.sample.take(positions),
-        _known(problem),
-        int(problem.rng.integers(2**63)),
-    )
-    model = _start(problem, units.standardise(rows), np.ones(len(rows)), shrinks)
-    levels = {} if shrinks else _levels(rows, units)  # a shrunk estimate rests on the draws
-    earlier: list[Array] = []
-    for turn in range(_MOST_ROUNDS):
+    rows, seed = problem.sample.take(positions), int(problem.rng.integers(2**63))
+    held = np.bincount(positions, minlength=problem.sample.n) > 0
+    levels = {} if shrinks else _levels(rows)  # a shrunk estimate rests on the draws
+    weights: Array = np.ones(len(rows))
+    model = _start(problem, units.standardise(rows), weights, known, shrinks)
+    for turn in range(_MOST_TURNS):
         fill = partial(_drawn, Filler(model), units, seed, levels)
-        outcome, weights = _weigh(problem, preset, filled := _in_blocks(fill, rows, positions))
+        before, (outcome, weights) = weights, _weigh(problem, preset, rows, fill, held)
         if not turn and (doubted := doubted_columns(rows, weights)).any():
-            blind = _in_blocks(fill, np.where(doubted, np.nan, rows), positions)
-            weights = _weigh(problem, preset, blind)[1]
-            units = _units_of(problem, rows[weights > 0.5], doubted)
-            problem = problem._replace(working=problem.working._replace(units=units))
-            model = _start(problem, units.standardise(rows), weights, shrinks)
+            weights = _weigh(problem, preset, np.where(doubted, np.nan, rows), fill, held)[1]
+            units = (problem := _in_units_of(problem, rows, weights > 0.5)).working.units
+            model = _start(problem, units.standardise(rows), weights, known, shrinks)
             continue
         model = maximise(units.standardise(rows), weights, model, known, outcome.shrinkage)
-        if _may_stop(weights, earlier):
+        if turn and np.abs(weights - before).mean() <= _SETTLED:
             break
-        earlier.append(weights)
+    z = units.standardise((outcome.working or problem.working).rows)
     if len(rows) < problem.finite.sum():
-        working = problem.working._replace(rows=filled)
-        outcome = preset(problem._replace(sample=Changed(problem.sample, fill), working=working))
-    else:
-        outcome = _in_place(outcome, weights, positions, problem.sample.n)
+        outcome = _weigh(problem, preset, rows, fill, problem.finite)[0]
     if not shrinks:
-        z = units.standardise(filled)
         outcome = outcome._replace(estimate=_corrected(model, outcome.estimate, z, weights, known))
     notes = _unseen_notes(rows[weights > 0.5], problem.sample.names, known == "cov")
-    return outcome._replace(working=outcome.working or problem.working, notes=outcome.notes + notes)
+    return outcome._replace(notes=outcome.notes + notes)
 
 
 def fit_missing(problem: Problem, preset: Preset, shrinks: bool) -> Outcome:

@@ -49,7 +49,7 @@ def median_and_spread(values: Array) -> tuple[float, float]:
 
 
 # %% ../../nbs/cellwise/scales.ipynb #c0965158
-_TIED = 0.2  # of the cells; the commonest value of a five-point scale has at least this share
+TIED = 0.2  # of the cells: as on a five-point scale, or in a Gaussian rounded to half a deviation
 BULK = 2.5  # robust standard deviations, which hold 99% of a Gaussian column
 
 
@@ -57,7 +57,7 @@ def natural_range(values: Array) -> tuple[float, float, float] | None:
     """For a tied column: its commonest value, and the ends of its natural values."""
     levels, counts = np.unique(values, return_counts=True)
     mode, (median, spread) = float(levels[counts.argmax()]), median_and_spread(values)
-    shared = counts.max() >= max(_TIED * len(values), min(len(values), 2))
+    shared = counts.max() >= max(TIED * len(values), min(len(values), 2))
     if not shared or abs(mode - median) > BULK * spread:
         return None
     moves = _scaled(values[values != mode], mode, 1.0)

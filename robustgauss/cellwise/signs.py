@@ -12,18 +12,17 @@ from scipy.special import ndtri
 from robustgauss.cellwise.scales import BULK, MOST_ERRORS
 from robustgauss.numerics.arrays import Array
 from robustgauss.numerics.kernels import quantile
+from robustgauss.tables.columns import FAR
+
 
 # %% ../../nbs/cellwise/signs.ipynb #eaaa31f6
-_FAR = 4.0  # robust standard deviations; a Gaussian column goes further once in 16,000
-
-
 def looks_cellwise(rows: Array) -> bool:
     """Whether many of these complete rows have a far cell, in scattered columns."""
     columns = np.ascontiguousarray(rows.T)
     with np.errstate(over="ignore"):
         sizes = np.abs(columns - quantile(columns, 0.5)[:, None])
         spread = quantile(sizes, 0.5)[:, None] / ndtri(0.75)
-        far, outside = (sizes > _FAR * spread) & (spread > 0), sizes > BULK * spread
+        far, outside = (sizes > FAR * spread) & (spread > 0), sizes > BULK * spread
     if 10 * np.count_nonzero(far) <= len(rows):  # too few to touch a tenth of the rows
         return False
     shares = far.mean(axis=1)

@@ -12,16 +12,15 @@ from functools import partial
 import numpy as np
 
 from robustgauss.adapters.cellwise import MOST_COLUMNS, bad_rows, learn_cells
-from robustgauss.adapters.given import check_room, with_design
-from robustgauss.adapters.missing import Borrowing, doubted_columns
+from robustgauss.adapters.given import with_design
+from robustgauss.adapters.missing import doubted_columns
 from robustgauss.cellwise.flags import CellModel
-from robustgauss.fitting.routes import Request, fit_sample
+from robustgauss.fitting.routes import Request, _problem, fit_sample
 from robustgauss.numerics.arrays import Array, Index
 from robustgauss.numerics.pulse import pulsing
 from robustgauss.results.digest import digest
 from robustgauss.results.fit import GaussianFit
 from robustgauss.results.steps import OMITTED
-from robustgauss.tables.checks import check_size
 from robustgauss.tables.design import Design
 from robustgauss.tables.progress import Tick
 from robustgauss.tables.sample import Sample
@@ -30,23 +29,19 @@ from robustgauss.tables.sample import Sample
 _MOST_ROWS = 5000  # 25 for each column at the widest
 
 
-def _draw(sample: Sample, request: Request, design: Design | None) -> tuple[Array, Index]:
+def _draw(
+    sample: Sample, request: Request, tick: Tick, design: Design | None
+) -> tuple[Array, Index]:
     """Checked rows to learn from, followed by their design, and their positions."""
-    joint, known_cov = with_design(sample, design) if design else sample, request.cov is not None
+    joint = with_design(sample, design) if design else sample
     if joint.d > MOST_COLUMNS:
         raise ValueError(
             f"cellwise=True takes at most {MOST_COLUMNS} columns"
             f"{', counting one for each given category' * bool(design)}, and X has {joint.d:,}. "
             "Fit related columns together, a block at a time."
         )
-    usable = np.flatnonzero(joint.usable_rows(request.options["nan_policy"])[0])
-    if design:
-        check_room(design, len(usable), too_few=len(usable) < 2 * joint.d)
-    check_size(max(len(usable), 1), joint.d, False, sample.n - len(usable), may_shrink=True)
-    if len(usable) > _MOST_ROWS:
-        usable = np.sort(request.rng.choice(usable, _MOST_ROWS, replace=False))
-    Borrowing(joint, 2 - known_cov).take(usable)  # refuses an empty column by name
-    return joint.take(usable), usable
+    _, positions, order, _ = _problem(joint, request, tick, design)[0].working
+    return joint.take(drawn := np.sort(positions[order[:_MOST_ROWS]])), drawn
 
 
 # %% ../../nbs/fitting/cellwise.ipynb #5026c631
@@ -63,7 +58,7 @@ def fit_cellwise(
     sample: Sample, request: Request, tick: Tick, design: Design | None
 ) -> GaussianFit:
     """`fit_sample`, with the bad cells as missing values."""
-    (rows, positions), policy = _draw(sample, request, design), request.options["nan_policy"]
+    (rows, positions), policy = _draw(sample, request, tick, design), request.options["nan_policy"]
     request = request._replace(options={**request.options, "nan_policy": "marginalize"})
     d, trusted = len(design.measured) if design else sample.d, rows
     for _ in range(2):  # again if some column was learned mostly from rows that are then removed
@@ -72,10 +67,8 @@ def fit_cellwise(
         mask = partial(_without_bad_cells, model, design, policy == "omit")
         fit = fit_sample(sample.converted(mask, sample.d, sample.names), request, tick, design)
         trusted = rows[fit.kept[positions]]
-        if (
-            not doubted_columns(rows, fit.weights[positions]).any()
-            or np.isnan(trusted).all(axis=0).any()
-        ):
+        learnable = not np.isnan(trusted).all(axis=0).any()
+        if not (learnable and doubted_columns(rows, fit.weights[positions]).any()):
             break
     fit = replace(fit, cov=fit._cov, _nan_policy=policy, _cells=model)
     # A fit scores rows as they are, bad cells and all, so the rows that it remembers are those too.

@@ -7,63 +7,38 @@ __all__ = []
 
 # %% ../../nbs/fitting/explained.ipynb #4a86b76f
 import numpy as np
-from scipy.special import chdtr, chdtri, gammainccinv, ndtr, ndtri
+from scipy.special import chdtr, chdtri, ndtri
 
-from ..numerics.arrays import Array, Gaussian
-from ..numerics.pulse import pulse
-from ..subroutines.spectral_start import odd_axes
+from robustgauss.numerics.arrays import Array, Gaussian
+from robustgauss.numerics.covariance import Covariance
+from robustgauss.numerics.pulse import pulse
+from robustgauss.projections.containment import DELTA, containment_set
+from robustgauss.subroutines.spectral_start import odd_axes
+from robustgauss.tables.columns import WILD
 
 # %% ../../nbs/fitting/explained.ipynb #71d37fcb
-_LEVELS = np.concatenate([[0], ndtr(np.linspace(-3.5, 3.5, 29)), [1]])  # quantiles that bound cells
-_GRID = np.indices((9, 9)).reshape(2, -1).T / 4 - 1
-_ZOOMS = 6  # each is three times finer; the last resolves the reach to 1 in 1,000
-
-
-def _fits_under(scores: Array, inliers: float, reach: float, alarm: float) -> bool:
-    """Whether `inliers` draws of a Gaussian within `reach` of N(0, 1) can be among `scores`."""
-    scores = np.sort(scores)
-    edges = np.concatenate([[-np.inf], np.quantile(scores, _LEVELS), [np.inf]])
-    i, j = np.triu_indices(len(edges), 1)
-    counts = np.searchsorted(scores, edges[j], "right") - np.searchsorted(scores, edges[i])
-    room, best = gammainccinv(counts + 1, alarm / len(counts)), np.zeros(2)
-    for zoom in range(_ZOOMS):
-        tried = np.clip(best + _GRID * reach / 3**zoom, -reach, reach)
-        below = ndtr((edges - tried[:, :1]) / np.exp(tried[:, 1:]))
-        overflow = (inliers * (below[:, j] - below[:, i]) / room).max(axis=1)
-        if overflow.min() <= 1:
-            return True
-        best = tried[overflow.argmin()]
-    return False
-
-
-# %% ../../nbs/fitting/explained.ipynb #834798f6
-_FALSE_ALARM = 1e-3  # for all the scores together
-_MOST_CELLS = 2**22  # of the table that the test reads; more would only find smaller misfits
 _FIT_ERROR = 4.0  # times eps: what the ladder allows the fit in one direction
 _ROWS_PER_LINE = 8  # for each column; with fewer, a search finds odd lines in clean rows
-_WIDEST_REACH = 1.5  # a fit that is further off than this explains nothing
-_ROUNDING = 1e-14  # of the largest variance; a smaller one has no correct digits
-_FAR = 1e6  # standard deviations; rows beyond are all alike, and their squares must not overflow
 
 
 def is_explained(rows: Array, fit: Gaussian, eps: float) -> bool:
-    """Whether a Gaussian near `fit` and a planted share `eps` can account for shuffled `rows`."""
-    d, variances = rows.shape[1], np.linalg.eigvalsh(fit.cov)
-    if not variances[0] > _ROUNDING * variances[-1]:  # the rows have full rank, and the fit has not
+    """Whether a Gaussian near `fit` and a planted share `eps` can account for `rows`."""
+    (n, d), covariance = rows.shape, Covariance.of(fit.cov)
+    if covariance.rank < d:  # the rows have full rank, and the fit has not
         return False
-    rows = rows[: _MOST_CELLS // d]
-    n, white = len(rows), np.clip(fit.whiten(rows), -_FAR, _FAR)
-    scores = list(np.clip((rows - fit.mean) / np.sqrt(np.diag(fit.cov)), -_FAR, _FAR).T)
+    white = covariance.whiten(rows, fit.mean).clip(-WILD, WILD)
+    scores = list(((rows - fit.mean) / covariance.scale).T)
     if d > 1 and n >= _ROWS_PER_LINE * d:
         scores += list(odd_axes(white) @ white.T)
     if d > 1:
         squares, noise = (white**2).sum(axis=1), 1 + 2 * d / n
         squares /= np.clip(np.median(squares) / chdtri(d, 0.5), 1, noise)
-        scores.append(np.clip(ndtri(chdtr(d, squares)), -_FAR, _FAR))
-    reach = min(_FIT_ERROR * eps + 2 * (d / n) ** 0.5 + 3 / n**0.5, _WIDEST_REACH)
-    inliers = (1 - eps) * n
+        scores.append(ndtri(chdtr(d, squares)))
+    reach = _FIT_ERROR * eps + 2 * (d / n) ** 0.5 + 3 / n**0.5
     for score in scores:
         pulse()
-        if not _fits_under(score, inliers, reach, _FALSE_ALARM / len(scores)):
+        score = score.clip(-WILD, WILD)
+        centres, half = containment_set(score, eps, free_scale=True, delta=DELTA / len(scores))
+        if not (np.abs(centres) - half <= reach).all(axis=1).any():
             return False
     return True

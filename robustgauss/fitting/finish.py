@@ -13,20 +13,20 @@ from dataclasses import replace
 import numpy as np
 
 from ..adapters.problem import Outcome, Problem
-from ..numerics.arrays import Array, Gaussian, Mask
+from ..numerics.arrays import Array, Mask
 from ..numerics.kernels import quantile
 from ..results.cells import Cells
 from ..results.digest import digest
 from ..results.fit import GaussianFit
-from ..results.metric import Metric, metric
-from ..results.pvalues import Null, learn_tail
+from ..results.metric import Metric, standardise
+from ..results.pvalues import learn_tail
 from ..results.regression import Regression
 from ..results.scores import Scorer
 from ..results.steps import KEPT, OMITTED, Group, Step
 from ..results.steps import RobustGaussWarning as RobustGaussWarning
-from ..tables.columns import FLAT, HUGE
-from ..tables.sample import row_blocks
+from ..tables.columns import FAR, FLAT, HUGE
 from ..tables.table import name_columns
+from .advice import too_many
 
 
 # %% ../../nbs/fitting/finish.ipynb #b7edef45
@@ -72,10 +72,9 @@ def _original_cov(problem: Problem, cov: Array) -> Array:
 def _original_step(step: Step, scale: Array) -> Step:
     if step.directions is None:
         return step
-    return replace(step, directions=step.directions / scale)
+    return replace(step, directions=step.directions[:, : len(scale)] / scale)
 
 
-# %% ../../nbs/fitting/finish.ipynb #2f3b974c
 def _named_group(group: Group, labels: Sequence[str | int]) -> Group:
     columns = (labels[int(j)] for j in group.columns if int(j) < len(labels))
     return replace(group, columns=tuple(columns))
@@ -113,70 +112,45 @@ def _singular(names: tuple[str, ...] | None, cov: Array, measure: Metric) -> str
 
 
 # %% ../../nbs/fitting/finish.ipynb #a8bb7c75
-_COLLAPSE = 0.25  # a variance below this share of that of the column's ordinary values
-_ORDINARY = 5  # dithers from the commonest value; what lies further out is an outlier in any case
-
-
-def _collapsed_ties(problem: Problem, estimate: Gaussian, kept: Mask) -> list[int]:
-    """The columns, mostly of one value but not constant, whose other values count for little."""
-    rows, index, _, units = problem.working
-    columns = []
-    for j in np.flatnonzero(units.mostly_tied & (np.diag(estimate.cov) > 0)):
-        z = units._replace(centre=units.centre[j], scale=units.scale[j]).standardise(rows[:, j])
-        z, present = z[~np.isnan(z)], index[~np.isnan(z)]
-        z -= quantile(z, 0.5)
-        ordinary = np.abs(z) <= _ORDINARY * units.dither[j]
-        others = kept[present[ordinary & (z != 0)]]
-        if 2 * others.sum() < len(others) or estimate.cov[j, j] < _COLLAPSE * z[ordinary].var():
-            columns.append(int(j))
-    return columns
+def ties_note(problem: Problem, outcome: Outcome) -> str:
+    """The warning about tied columns whose variance was halved or worse, or an empty string."""
+    (rows, _, _, units), cov, columns = problem.working, outcome.estimate.cov, []
+    tied = units.mostly_tied[: rows.shape[1] - problem.given] & (problem.cov is None)
+    for j in tied.nonzero()[0]:
+        z = standardise(quantile(rows[:, j], 0.5), units.scale[j], rows[:, j])
+        if 0 < 2 * cov[j, j] < z[np.abs(z) <= FAR * units.dither[j]].var():
+            columns.append(j)
+    if not columns:
+        return ""
+    removed, n = (outcome.removed_by[problem.finite] != KEPT).sum(), problem.finite.sum()
+    over = problem.eps is not None and too_many(problem.eps, removed, n)
+    return (
+        f"Most rows share one value in {name_columns(problem.sample.names, columns)}, and the fit "
+        "treats many of the other values as outliers, so the variance there is much reduced. It "
+        f"removed {removed:,} of {n:,} rows{', which is more than eps allows' * bool(over)}. Look "
+        "at them; if they are genuine, transform the column or leave it out."
+    )
 
 
 # %% ../../nbs/fitting/finish.ipynb #2288c483
-def _notes(
-    problem: Problem, outcome: Outcome, cov: Array, measure: Metric, kept: Mask
-) -> list[str]:
-    names, notes = problem.sample.names, list(outcome.notes)
-    if outcome.inliers == "gaussian" and not outcome.explained:
-        notes.append(_unexplained(problem))
-    if problem.cov is None and measure.rank < len(cov):
-        notes.append(_singular(names, cov, measure))
-    if problem.cov is None and (collapsed := _collapsed_ties(problem, outcome.estimate, kept)):
-        notes.append(
-            f"Most rows share one value in {name_columns(names, collapsed)}, and the fit treats "
-            "most of the other values as outliers, so the variance there is much reduced. Look at "
-            "those rows; if they are genuine, transform the column or leave it out."
-        )
-    return notes
-
-
-# %% ../../nbs/fitting/finish.ipynb #1015aeb0
 OWN_ROWS = 500  # per column; in a larger sample no row pulls the fit noticeably towards itself
 
 
-def _without_own_term(distances: Array, n: int, shrinkage: float) -> Array:
-    pull = (1 - shrinkage) * distances * n / max(n - 1, 1) ** 2
-    return np.asarray(distances * (n / max(n - 1, 1)) ** 2 / np.maximum(1 - pull, FLAT))
-
-
-def _taught(
-    scorer: Scorer, rows: Array, cells: Cells, kept: Mask, held_out: Array | None, inliers: str
-) -> Scorer:
+def _taught(scorer: Scorer, rows: Array, cells: Cells, kept: Mask, outcome: Outcome) -> Scorer:
     """The scorer, once it knows the kept rows and has taken them for clean ones."""
-    null, own = scorer.null, cells.distances[kept]
-    held = None if held_out is None else held_out[kept]
+    null, own, held = scorer.null, cells.distances[kept], None
+    if null.shrunk and outcome.held_out is not None:
+        held = outcome.held_out[kept]
+    elif null.shrunk:
+        grown = own * (null.n / max(null.n - 1, 1)) ** 2
+        held = grown / np.maximum(1 - (1 - outcome.shrinkage) * grown / null.n, FLAT)
     if len(own) >= null.n < OWN_ROWS * (1 if null.known == "cov" else len(scorer.mean)):
         order = np.argsort(own)
         scorer = scorer._replace(own=own[order], held_out=None if held is None else held[order])
-    if null.shrunk or inliers == "any":
+    if null.shrunk or outcome.inliers == "any":
         levelled = scorer.levelled(cells.distances, rows, True)[kept]
         null = learn_tail(null, levelled if held is None else held, cells.ranks[kept])
     return scorer._replace(null=null)
-
-
-def _measured(scorer: Scorer, rows: Array) -> Cells:
-    parts = [scorer.cells(rows[block]) for block in row_blocks(*rows.shape)]
-    return Cells(*map(np.concatenate, zip(*parts, strict=True))) if parts[1:] else parts[0]
 
 
 # %% ../../nbs/fitting/finish.ipynb #822cdf60
@@ -186,14 +160,11 @@ def finish(
     mean: Array | None,
     cov: Array | None,
     nan_policy: str,
-    shrinkage: float = 0.0,
-    held_out: Array | None = None,
     given: Regression | None = None,
 ) -> GaussianFit:
     """The fit in the table's own units. A known `mean` or `cov` is passed through unchanged.
 
     A known `cov` may be a diagonal, of shape (d,). Then no matrix of shape (d, d) is formed.
-    `held_out` has a squared distance for each working row, and matters only with `shrinkage`.
     """
     (rows, index, _, units), sample = problem.working, problem.sample
     known = "cov" if cov is not None else "mean" if mean is not None else None
@@ -202,42 +173,42 @@ def finish(
     removed_by = outcome.removed_by.astype(np.int16)
     removed_by[~problem.finite] = OMITTED
     kept = removed_by == KEPT
-    null = Null(max(int(kept.sum()) - (given.rank if given else 0), 1), known, shrinkage > 0)
+    present, d = 1.0, len(mean)
     if given or nan_policy == "marginalize":  # the working rows are not those that are scored
         rows = sample.take(index)
-        null = null._replace(present=1 - float(np.isnan(rows[:, : len(mean)])[kept[index]].mean()))
-    columns = None if given and not given.design.names else sample.names
-    labels = columns or (given.design.measured if given else range(len(mean)))
-    scorer = Scorer(mean, cov, metric(mean, cov), nan_policy, null, np.empty(0))
-    cells = _measured(scorer, rows)
-    if shrinkage and held_out is None:
-        held_out = _without_own_term(cells.distances, null.n, shrinkage)
-    scorer = _taught(
-        scorer, rows, cells, kept[index], held_out if shrinkage else None, outcome.inliers
-    )
-    return GaussianFit(
+        present = 1 - float(np.isnan(rows[:, :d])[kept[index]].mean())
+    fit = GaussianFit(
         mean=mean,
         cov=cov,
         eps=float(outcome.eps),
         kept=kept,
         removed_by=removed_by,
         steps=tuple(_original_step(step, units.scale) for step in outcome.steps),
-        columns=columns,
-        groups=tuple(_named_group(group, labels) for group in outcome.groups),
+        columns=None if given and not given.design.names else sample.names,
         explained=bool(outcome.explained),
-        notes=tuple(_notes(problem, outcome, cov, scorer.metric, kept)),
         inliers=outcome.inliers,
-        shrinkage=float(shrinkage),
+        shrinkage=float(outcome.shrinkage),
         _known=known,
         _eps_given=problem.eps is not None,
         _nan_policy=nan_policy,
+        _present=present,
+        _weights=None if outcome.weights is None else outcome.weights.clip(0, 1) * problem.finite,
+        _given=given,
+        _conditioned=tuple(int(j) for j in outcome.conditioned if j < d),
+        _transformed=tuple(int(j) for j in outcome.transformed if j < d),
+    )
+    scorer, notes = fit._scorer(), outcome.notes
+    scorer = _taught(scorer, rows, cells := scorer.cells(rows), kept[index], outcome)
+    if outcome.inliers == "gaussian" and not outcome.explained:
+        notes += (_unexplained(problem),)
+    if problem.cov is None and scorer.metric.rank < d:
+        notes += (_singular(sample.names, cov, scorer.metric),)
+    vars(fit).update(  # nobody has seen the fit yet
+        groups=tuple(_named_group(group, fit._labels) for group in outcome.groups),
+        notes=notes,
         _own_distances=scorer.own,
         _held_out=scorer.held_out,
         _tail=(scorer.null.stretch, scorer.null.heaviness),
-        _present=null.present,
-        _weights=None if outcome.weights is None else outcome.weights.clip(0, 1) * problem.finite,
-        _given=given,
-        _conditioned=tuple(int(j) for j in outcome.conditioned if j < len(mean)),
-        _transformed=tuple(int(j) for j in outcome.transformed if j < len(mean)),
         _digest=digest(scorer, rows, cells, index, kept[index], sample.labels),
     )
+    return fit

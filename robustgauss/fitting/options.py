@@ -18,7 +18,7 @@ from robustgauss.subroutines.slots import Ball, Median, Start, Stitching, Tourna
 
 
 # %% ../../nbs/fitting/options.ipynb #9e2fcaea
-class Options(TypedDict, total=False):
+class TableOptions(TypedDict, total=False):
     """What every estimator takes, as `Annotated[type, default]`."""
 
     inliers: Annotated[Literal["auto", "gaussian", "any"], "auto"]
@@ -30,11 +30,6 @@ class Options(TypedDict, total=False):
     tournament: Annotated[str | Tournament | None, None]
     start: Annotated[str | Start | None, None]
     stitching: Annotated[str | Stitching | None, None]
-
-
-class TableOptions(Options, total=False):
-    """What is open only to an estimator of a whole table's mean and covariance."""
-
     cellwise: Annotated[bool, False]
     given: Annotated[Sequence[str | int] | str | int | None, None]
 
@@ -81,13 +76,11 @@ def with_defaults(options: type, given: Mapping[str, Any], caller: str) -> dict[
 
 
 # %% ../../nbs/fitting/options.ipynb #4a8bb74e
-_CHOICES = {name: get_args(_DECLARED[name][0]) for name in ("inliers", "nan_policy")}
-
-
 def check_choice(name: str, value: object) -> None:
     """Refuse a value that is not one of an option's words."""
-    if not isinstance(value, str) or value not in _CHOICES[name]:
-        *others, last = (f'"{word}"' for word in _CHOICES[name])
+    words = get_args(_DECLARED[name][0])
+    if not isinstance(value, str) or value not in words:
+        *others, last = (f'"{word}"' for word in words)
         raise ValueError(f"{name} must be {', '.join(others)} or {last}; got {value!r:.60}.")
 
 
@@ -101,10 +94,10 @@ def _check_shrinkage(weight: object) -> None:
 # %% ../../nbs/fitting/options.ipynb #68effe81
 def check_options(options: Mapping[str, Any], known_cov: bool) -> None:
     """Refuse a bad value, and one that cannot be honoured. `resolve` checks the subroutines."""
-    for name in _CHOICES:
+    for name in "inliers", "nan_policy":
         check_choice(name, options[name])
     _check_shrinkage(options["shrinkage"])
-    if not isinstance(cellwise := options.get("cellwise", False), bool | np.bool_):
+    if not isinstance(cellwise := options["cellwise"], bool | np.bool_):
         raise TypeError(f"cellwise must be True or False; got {cellwise!r:.60}.")
     shrinks = options["shrinkage"] not in ("auto", 0)
     if shrinks and known_cov:
@@ -116,8 +109,8 @@ def check_options(options: Mapping[str, Any], known_cov: bool) -> None:
         "inliers": options["inliers"] == "any",
         "shrinkage": shrinks,
         "nan_policy": options["nan_policy"] == "marginalize",
-        "cellwise": options.get("cellwise"),
-        "given": options.get("given") is not None,
+        "cellwise": cellwise,
+        "given": options["given"] is not None,
     }
     for name, asked in beyond_the_paper.items():
         if asked and options["preset"] == "paper":

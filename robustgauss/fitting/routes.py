@@ -21,7 +21,7 @@ from robustgauss.adapters.problem import Outcome, Preset, Problem
 from robustgauss.adapters.shrunk import are_few, fit_shrunk, shrunk
 from robustgauss.adapters.wide_mean import fit_wide_mean, wide_working
 from robustgauss.fitting.advice import removal_note
-from robustgauss.fitting.finish import finish
+from robustgauss.fitting.finish import finish, ties_note
 from robustgauss.fitting.groups import with_groups
 from robustgauss.numerics.arrays import Array, Gaussian, Mask, Rng
 from robustgauss.registry import SLOTS
@@ -161,10 +161,10 @@ def fit_sample(
         return with_groups(posed._replace(working=outcome.working or posed.working), outcome)
 
     outcome = run(problem.eps)
-    note = ""
+    note = ties_note(problem, outcome)
     if options["preset"] != "paper":
-        note = "" if options["cellwise"] else cellwise_note(problem, outcome)
-        note = note or removal_note(problem, outcome, run)
+        cells = "" if options["cellwise"] else cellwise_note(problem, outcome)
+        note = cells or note or removal_note(problem, outcome, run)
     if note:
         outcome = outcome._replace(notes=(*outcome.notes, note))
     problem = problem._replace(working=outcome.working or problem.working)
@@ -174,13 +174,4 @@ def fit_sample(
         outcome = with_shifted_groups(problem, outcome)
     outcome = _shrunk_on_request(outcome, options["shrinkage"])
     tick("measuring the rows")
-    return finish(
-        problem,
-        outcome,
-        request.mean,
-        request.cov,
-        options["nan_policy"],
-        shrinkage=outcome.shrinkage,
-        held_out=outcome.held_out,
-        given=given,
-    )
+    return finish(problem, outcome, request.mean, request.cov, options["nan_policy"], given)

@@ -63,11 +63,11 @@ def digest(
 
 
 # %% ../../nbs/results/digest.ipynb #3ff32bb0
-_ALIKE = {"rtol": 1e-3, "atol": 1e-3}  # distances this close survive a trip through float32 or text
+_ALIKE = 1e-3  # distances this close survive a trip through float32 or text
 
 
 def _alike(a: Array, b: Array) -> bool:
-    return bool(np.allclose(a, b, _ALIKE["rtol"], _ALIKE["atol"]))
+    return bool(np.allclose(a, b, _ALIKE, _ALIKE))
 
 
 def original_positions(seen: Digest | None, usable: Mask, distances: Array) -> Index:

@@ -17,6 +17,7 @@ from robustgauss.results.fields import Fields
 from robustgauss.results.metric import variances_of
 from robustgauss.results.pvalues import USUAL_LEVEL
 from robustgauss.results.steps import OMITTED
+from robustgauss.tables.checks import MOST_COLUMNS
 from robustgauss.tables.design import Design
 from robustgauss.tables.table import name_columns
 
@@ -108,11 +109,11 @@ def _groups(fit: Fields) -> str:
 
 
 # %% ../../nbs/results/display.ipynb #8e5a4604
-_OPEN_COLUMNS, _MOST_COLUMNS = 30, 2000  # a longer table is folded, and one longer still is cut
+_OPEN_COLUMNS = 30  # a longer table is folded, and one wider than any covariance is cut
 
 
 def _estimate(fit: Fields, names: Sequence[str]) -> str:
-    shown = zip(names[:_MOST_COLUMNS], fit.mean, np.sqrt(variances_of(fit._cov)), strict=False)
+    shown = zip(names[:MOST_COLUMNS], fit.mean, np.sqrt(variances_of(fit._cov)), strict=False)
     rows = [(name, f"{mean:.6g}", f"{sd:.4g}") for name, mean, sd in shown]
     rows += [(f"and {len(names) - len(rows):,} more", "", "")] * (len(names) > len(rows))
     table = html_table(("column", "mean", "residual std" if fit._given else "std"), rows)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
+from robustgauss.cellwise.scales import TIED
 from robustgauss.numerics.arrays import Array
 from robustgauss.numerics.kernels import blocks
 from robustgauss.projections.containment import containment_set
@@ -38,9 +39,6 @@ class Model(NamedTuple):
 
 
 # %% ../../nbs/results/intervals.ipynb #772e0078
-_COMMONEST = 0.2  # the largest share on one value, if a Gaussian is rounded to half a deviation
-
-
 def _gaussian(z: Array, k: int, alpha: float, model: Model) -> tuple[float, float] | None:
     """The interval from sorted, standardised values. None if no Gaussian fits under them."""
     c, delta = _each_side(k, alpha)
@@ -48,7 +46,7 @@ def _gaussian(z: Array, k: int, alpha: float, model: Model) -> tuple[float, floa
         return -np.inf, np.inf
     low, high, starts = z[c - 1], z[-c], np.flatnonzero(np.append(True, np.diff(z) > 0))
     if len(distinct := z[starts]) < k:
-        if np.diff(starts, append=len(z)).max() - (len(z) - k) > _COMMONEST * k:
+        if np.diff(starts, append=len(z)).max() - (len(z) - k) > TIED * k:
             return None
         before, after = np.searchsorted(distinct, [low, high]) + [-1, 1]
         outer = distinct.take([before, after], mode="clip")

@@ -13,26 +13,24 @@ import numpy as np
 from scipy import optimize, special
 
 from robustgauss.numerics.arrays import Array, Index, Mask
-from robustgauss.tables.columns import FLAT
+from robustgauss.tables.columns import FEWEST, FLAT, ROUNDING
+
 
 # %% ../../nbs/results/pvalues.ipynb #1a0c0146
-_SLIGHT = 1e-8  # a heaviness that changes no digit of interest, and below which fdtrc loses digits
-
-
 def _tail(ratio: Array, k: Any, heaviness: Any) -> Array:
     """The chance that F exceeds `ratio`."""
-    return np.asarray(special.fdtrc(k, 1 / np.maximum(heaviness, _SLIGHT), ratio))
+    return np.asarray(special.fdtrc(k, 1 / np.maximum(heaviness, ROUNDING), ratio))
 
 
 def _quantile(level: Any, k: Any, heaviness: Any) -> Array:
     """The value below which F lies with chance `level`."""
-    return np.asarray(special.fdtri(k, 1 / np.maximum(heaviness, _SLIGHT), level))
+    return np.asarray(special.fdtri(k, 1 / np.maximum(heaviness, ROUNDING), level))
 
 
 # %% ../../nbs/results/pvalues.ipynb #2ef67fc9
 def _log_tail(ratio: Array, k: Any, heaviness: Any) -> Array:
     """The logarithm of `_tail`."""
-    ratio, k, heaviness = np.broadcast_arrays(ratio, k, np.maximum(heaviness, _SLIGHT))
+    ratio, k, heaviness = np.broadcast_arrays(ratio, k, np.maximum(heaviness, ROUNDING))
     with np.errstate(divide="ignore"):
         logs = np.log(chance := _tail(ratio, k, heaviness))
     far = (chance < np.finfo(float).tiny ** 0.5) & np.isfinite(ratio)
@@ -152,7 +150,6 @@ def _expected(null: Null, k: int, level: float) -> float:
 # %% ../../nbs/results/pvalues.ipynb #68167bdc
 _LADDER = (3 / 4, 7 / 8, 15 / 16)  # each halves the tail, and the last stops well short of 0.975
 _JUMP = 1.8  # in squared distance; the checks below show that long tails pass and outliers do not
-_FEWEST_BEYOND = 5  # rows; a quantile with fewer beyond it is mostly noise
 
 
 def _seen(ratios: Array, level: float) -> float:
@@ -166,7 +163,7 @@ def _climb(exact: Null, k: int, ratios: Array, again: bool = True) -> Null:
     median, reached = _seen(ratios, 0.5), _LADDER[0]
     bulk = _through(exact, k, median, reached, _seen(ratios, reached))
     for level in _LADDER[1:]:
-        if (1 - level) * len(ratios) < _FEWEST_BEYOND:
+        if (1 - level) * len(ratios) < FEWEST:
             break
         upper, predicted = _seen(ratios, level), _expected(bulk, k, level)
         if upper > _JUMP * predicted:
@@ -179,7 +176,6 @@ def _climb(exact: Null, k: int, ratios: Array, again: bool = True) -> Null:
 
 # %% ../../nbs/results/pvalues.ipynb #966aa443
 USUAL_LEVEL = 0.975
-_TIED = 1e-6  # relative; ratios this close differ only by rounding
 
 
 def learn_tail(exact: Null, distances: Array, ranks: Index) -> Null:
@@ -187,11 +183,11 @@ def learn_tail(exact: Null, distances: Array, ranks: Index) -> Null:
     ratios = np.sort(np.maximum(exact.ratios(distances, ranks, True)[ranks > 0], FLAT))
     if not len(ratios) or ratios[-1] <= FLAT:
         return exact
-    k, top = int(np.median(ranks[ranks > 0])), _seen(ratios, USUAL_LEVEL) * (1 + _TIED)
+    k, top = int(np.median(ranks[ranks > 0])), _seen(ratios, USUAL_LEVEL) * (1 + ROUNDING)
     median = _seen(ratios, 0.5)
-    apart = ratios[np.abs(ratios - median) > _TIED * median]
+    apart = ratios[np.abs(ratios - median) > ROUNDING * median]
     null = _climb(exact, k, apart if 0 < len(apart) < _LADDER[0] * len(ratios) else ratios)
-    if (1 - USUAL_LEVEL) * len(ratios) >= _FEWEST_BEYOND and top < _expected(null, k, USUAL_LEVEL):
+    if (1 - USUAL_LEVEL) * len(ratios) >= FEWEST and top < _expected(null, k, USUAL_LEVEL):
         null = _through(exact, k, median, USUAL_LEVEL, top)
     if exact.shrunk:  # it has no exact distribution to fall back on
         return null

@@ -17,21 +17,19 @@ from robustgauss.numerics.arrays import Array, Index, Mask
 from robustgauss.results.cells import Cells, blame, measure_cells
 from robustgauss.results.metric import Metric
 from robustgauss.results.pvalues import Null
-from robustgauss.tables.columns import HUGE
+from robustgauss.tables.columns import HUGE, ROUNDING
 from robustgauss.tables.labels import frame_like
-from robustgauss.tables.sample import Sample
+from robustgauss.tables.sample import Sample, row_blocks
 from robustgauss.tables.table import is_from
 
+
 # %% ../../nbs/results/scores.ipynb #fac4db10
-_ROUNDING = 1e-8  # relative; one row's distance differs by less from one block or BLAS to another
-
-
 def _find(values: Array, ordered: Array) -> tuple[Mask, Index]:
     """Which values are, up to rounding, in the sorted array, and where."""
     if not len(ordered):
         return np.zeros(len(values), dtype=bool), np.zeros(len(values), dtype=np.intp)
-    first = ordered.searchsorted(values * (1 - _ROUNDING))
-    return ordered.searchsorted(values * (1 + _ROUNDING)) > first, first
+    first = ordered.searchsorted(values * (1 - ROUNDING))
+    return ordered.searchsorted(values * (1 + ROUNDING)) > first, first
 
 
 # %% ../../nbs/results/scores.ipynb #01cb32b1
@@ -48,6 +46,9 @@ class _Measurer(NamedTuple):
     calibration: Array | None = None  # the model's log p-values of held-out clean rows, sorted
 
     def cells(self, rows: Array, explain: bool = False) -> Cells:
+        if len(parts := list(row_blocks(*rows.shape))) > 1:
+            found = (self.cells(rows[part], explain) for part in parts)
+            return Cells(*map(np.concatenate, zip(*found, strict=True)))
         rows, marginalize = rows[:, : len(self.mean)], self.nan_policy == "marginalize"
         return measure_cells(
             self.mean, self.cov, self.metric, rows, marginalize=marginalize, explain=explain
@@ -58,7 +59,7 @@ class _Measurer(NamedTuple):
         if rows is None or rows.shape[1] == len(self.mean):
             return distances
         sign = np.where(own, -1, 1)
-        variance = np.clip(1 + sign * rows[:, -1], _ROUNDING, np.finfo(float).max)
+        variance = np.clip(1 + sign * rows[:, -1], ROUNDING, np.finfo(float).max)
         return np.asarray(distances * (1 + sign / self.null.n) / variance)
 
     def evidence(self, cells: Cells, rows: Array | None = None) -> tuple[Array, Index, Mask]:
@@ -87,7 +88,7 @@ class _Measurer(NamedTuple):
 
 # %% ../../nbs/results/scores.ipynb #62b96e86
 def _calibrated(logs: Array, calibration: Array) -> Array:
-    as_far = np.searchsorted(calibration, logs + _ROUNDING * (1 - np.maximum(logs, -HUGE)), "right")
+    as_far = np.searchsorted(calibration, logs + ROUNDING * (1 - np.maximum(logs, -HUGE)), "right")
     return np.where(np.isnan(logs), np.nan, (as_far + 1) / (len(calibration) + 1))
 
 

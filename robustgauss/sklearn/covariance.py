@@ -20,6 +20,7 @@ from robustgauss.fitting.options import CallOptions, TableOptions, takes, with_d
 from robustgauss.numerics.arrays import Array, Index, Mask, Rng
 from robustgauss.numerics.covariance import Covariance
 from robustgauss.results.fit import OMITTED, GaussianFit
+from robustgauss.results.pvalues import USUAL_LEVEL
 from robustgauss.tables.checks import check_rng
 from robustgauss.tables.table import is_from, open_table
 
@@ -187,16 +188,13 @@ class _Fitted(EmpiricalCovariance):  # type: ignore[misc]
 
 
 # %% ../../nbs/sklearn/covariance.ipynb #1b467b53
-_LEVEL = 0.975
-
-
 def _reweighted(model: Any, X: Any, raw: GaussianFit) -> tuple[Array, Array, Mask]:
-    support, d = (raw.removed_by != OMITTED) & ~raw.outliers(X, _LEVEL), len(raw.mean)
+    support, d = (raw.removed_by != OMITTED) & ~raw.outliers(X, USUAL_LEVEL), len(raw.mean)
     options = with_defaults(CallOptions, _options(model) | {"given": None, "cellwise": False}, "")
     rows = open_table(raw._sample(X).take(np.flatnonzero(support)))
     fit = fit_quietly(rows, 0.0, np.zeros(d) if model.assume_centered else None, None, options)
     support[support] = fit.kept
-    return fit.mean, fit.cov * _LEVEL / chdtr(d + 2, chdtri(d, 1 - _LEVEL)), support
+    return fit.mean, fit.cov * USUAL_LEVEL / chdtr(d + 2, chdtri(d, 1 - USUAL_LEVEL)), support
 
 
 def _fit(model: Any, X: Any) -> None:
@@ -279,7 +277,7 @@ class RobustCovariance(_Fitted):
 def _offset(model: Any, X: Any) -> float:
     """The score below which a row is an outlier."""
     if model.contamination == "auto":
-        return -float(model.fit_._cutoff(_LEVEL))
+        return -float(model.fit_._cutoff(USUAL_LEVEL))
     scores = model.score_samples(X).clip(min=-np.finfo(float).max)
     # Of n scores, a new one falls below the i-th with chance i / (n + 1), which is Weibull's rule.
     return float(np.nanquantile(scores, float(model.contamination), method="weibull"))

@@ -15,6 +15,7 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from robustgauss.adapters.em import MOST_STEPS
 from robustgauss.fitting.finish import RobustGaussWarning
 from robustgauss.numerics.arrays import Array, Index, Mask, Rng
 from robustgauss.numerics.kernels import squared_norms
@@ -61,7 +62,6 @@ def _least_squares(A: Array, y: Array, weights: Array | Mask) -> _Plane:
 
 # %% ../../nbs/sklearn/regression.ipynb #0f5986f6
 _C = 4.685  # Tukey's constant, for 95% of the efficiency of least squares on Gaussian noise
-_MOST_STEPS = 200  # about ten are usual, but each shrinks a wild value's pull only so much
 
 
 def _bisquare(z: Array) -> Array:
@@ -89,7 +89,7 @@ def _standardised(A: Array, y: Array, coef: Array, scale: float) -> Array:
 def _start(A: Array, y: Array, trusted: Array) -> Array:
     """Bisquare weights about Huber's estimate."""
     weights = trusted
-    for _ in range(_MOST_STEPS):
+    for _ in range(MOST_STEPS):
         plane = _least_squares(A, y, weights)
         sizes = np.sort(np.abs(y - A @ plane.coef)[trusted >= 0.5])
         spare = sizes[min(plane.rank, len(sizes) - 1) :]  # a plane can pass through `rank` rows
@@ -104,7 +104,7 @@ def _m_estimate(A: Array, y: Array, trusted: Array, start: Array | None = None) 
     """Reweighted least squares, from the weights `start`."""
     shrink = (1 - 6 / _C**2 + 15 / _C**4) / (1 - 2 / _C**2 + 3 / _C**4)
     weights = _start(A, y, trusted) if start is None else start
-    for _ in range(_MOST_STEPS):
+    for _ in range(MOST_STEPS):
         plane = _least_squares(A, y, weights)
         scale = float(np.sqrt(plane.squares / shrink / max(weights.sum() - plane.rank, 1)))
         z = _standardised(A, y, plane.coef, scale)

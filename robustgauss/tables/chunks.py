@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/tables/chunks.ipynb #0d8d21d6
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
@@ -15,7 +15,16 @@ import numpy as np
 
 from robustgauss.numerics.arrays import Array
 from robustgauss.numerics.kernels import blocks
+from robustgauss.tables.columns import HUGE, ROUNDING
 from robustgauss.tables.table import is_from
+
+# %% ../../nbs/tables/chunks.ipynb #1eb2371d
+BLOCK_CELLS = 2**17  # 1 MB of float64
+
+
+def row_blocks(n: int, d: int) -> Iterator[slice]:
+    """The blocks in which a table of this shape is read."""
+    return blocks(n, max(BLOCK_CELLS // d, 256))
 
 
 # %% ../../nbs/tables/chunks.ipynb #3f2364d1
@@ -30,18 +39,13 @@ def _as_declared(chunk: Any, block_info: Any = None) -> Any:
 
 
 # %% ../../nbs/tables/chunks.ipynb #858ae57d
-_ROUNDING = 1e-9  # far above the error of a sum in float64, and far below a change of one row
-_LARGEST = 1e100  # stands in for whatever would overflow a sum
-_CACHED = 2**16  # cells that are summed at a time
-
-
 def _fingerprint(chunk: Any) -> Array:
     total = np.zeros((2, chunk.shape[1]))
     weights = 1 + np.arange(len(chunk)) / len(chunk)
-    for block in blocks(len(chunk), _CACHED // chunk.shape[1] + 1):
+    for block in row_blocks(*chunk.shape):
         rows = np.ma.filled(chunk[block].astype(np.float64, copy=False), np.nan)
-        if not (sizes := np.abs(rows)).max() <= _LARGEST:
-            rows = np.nan_to_num(rows, nan=np.pi).clip(-_LARGEST, _LARGEST)
+        if not (sizes := np.abs(rows)).max() <= HUGE:
+            rows = np.nan_to_num(rows, nan=np.pi).clip(-HUGE, HUGE)
             sizes = np.abs(rows)
         total += weights[block] @ rows, weights[block] @ sizes
     return total
@@ -134,7 +138,7 @@ class Chunks:
 
     def _compare(self, fingerprints: dict[int, Array]) -> None:
         for first, (sums, sizes) in fingerprints.items():
-            if (np.abs(self._seen.setdefault(first, sums) - sums) > _ROUNDING * sizes).any():
+            if (np.abs(self._seen.setdefault(first, sums) - sums) > ROUNDING * sizes).any():
                 raise ValueError(
                     f"The Dask array X gave other rows when it was read again (from row {first:,})."
                     " A fit reads X several times, so its graph must not be random or read a "

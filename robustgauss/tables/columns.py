@@ -13,11 +13,14 @@ from scipy.special import ndtri
 
 from ..numerics.arrays import FLAT as FLAT
 from ..numerics.arrays import Array, Index, Mask
+from ..numerics.covariance import variances_of
 from ..numerics.kernels import quantile
 
 # %% ../../nbs/tables/columns.ipynb #99893cc1
 HUGE = 1e100  # standardised values stop here, so that their squares can still be summed
+FAR = 4.0  # robust standard deviations; a Gaussian column goes further once in 16,000
 WILD = 1e3  # robust standard deviations, beyond which a row is an outlier whatever eps is
+ROUNDING = 1e-8  # relative; a result differs by less from one order of summing to another
 _WIDEST = 1e150  # no variance in float64 could account for a larger deviation
 FEWEST = 5  # values that make a pattern: their mean is known to under half a deviation
 MAJORITY = 0.56  # past the median, so that a point mass of nearly one half leaves a spread
@@ -154,7 +157,7 @@ def choose_units(rows: Array, pilot: Index, mean: Array | None, cov: Array | Non
             dither[j] = _off_mode_scale(rows[:, j], median[j], plain)
         spread = np.where(mostly_tied, _deviations(median, centre), spread)
     if cov is not None:
-        scale = np.sqrt(np.diag(cov))
+        scale = np.sqrt(variances_of(cov))
         return Units(centre, scale, np.minimum(dither, _MOST_DITHER * scale) / scale, mostly_tied)
     scale = np.maximum(spread, dither)
     scale = np.where(scale > 0, scale, np.where(centre == 0, 1, np.abs(centre)))

@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/tables/sample.ipynb #e8f5616f
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from copy import copy
 from functools import partial
 from typing import Any, TypeAlias
@@ -14,18 +14,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from robustgauss.numerics.arrays import Array, Index, Mask
-from robustgauss.numerics.kernels import blocks
+from robustgauss.tables.chunks import BLOCK_CELLS as BLOCK_CELLS
 from robustgauss.tables.chunks import Chunks
+from robustgauss.tables.chunks import row_blocks as row_blocks
 from robustgauss.tables.progress import Tick, silent
 from robustgauss.tables.table import Table, is_from, name_columns
-
-# %% ../../nbs/tables/sample.ipynb #bb12a1da
-BLOCK_CELLS = 2**17  # 1 MB of float64
-
-
-def row_blocks(n: int, d: int) -> Iterator[slice]:
-    """The blocks in which a table of this shape is read."""
-    return blocks(n, max(BLOCK_CELLS // d, 256))
 
 
 # %% ../../nbs/tables/sample.ipynb #5943c763
@@ -81,20 +74,20 @@ def _usable(block: Array, first: int) -> tuple[int, Mask]:
 
 
 # %% ../../nbs/tables/sample.ipynb #007ac3b3
-Convert: TypeAlias = Callable[[Array], Array]
+_Steps: TypeAlias = tuple[tuple[Callable[..., Array], bool], ...]
 
 
-def _converted(steps: tuple[Convert, ...], rows: Array) -> Array:
-    for convert in steps:
-        rows = _floats(convert(rows))
+def _converted(steps: _Steps, rows: Array, positions: Index) -> Array:
+    for convert, by_position in steps:
+        rows = _floats(convert(rows, positions) if by_position else convert(rows))
     return rows
 
 
 def _visit_converted(
-    steps: tuple[Convert, ...], visit: Visit, block: Array, first: int
+    steps: _Steps, d: int, visit: Visit, block: Array, first: int
 ) -> tuple[Any, Any]:
-    parts = row_blocks(len(block), _converted(steps, block[:1]).shape[1])  # it may be far wider
-    found = [visit(_converted(steps, block[part]), first + part.start) for part in parts]
+    at, parts = first + np.arange(len(block)), row_blocks(len(block), d)  # d may be far wider
+    found = [visit(_converted(steps, block[part], at[part]), first + part.start) for part in parts]
     return sum(summary for summary, _ in found), np.concatenate([output for _, output in found])
 
 
@@ -102,7 +95,7 @@ def _visit_converted(
 class _Rows:
     """The rows of a table, reached only in blocks."""
 
-    _steps: tuple[Convert, ...] = ()
+    _steps: _Steps = ()
 
     def __init__(self, table: Table, tick: Tick = silent, labels: Any = None) -> None:
         self.labels = labels  # a pandas index of the rows, if they have one
@@ -119,7 +112,7 @@ class _Rows:
         """
         tick = partial(self._tick, label)
         tick()
-        visit = partial(_visit_converted, self._steps, visit) if self._steps else visit
+        visit = partial(_visit_converted, self._steps, self.d, visit) if self._steps else visit
         if self._chunks is None:
             return _visit_blocks(self._values, 0, visit, tick)
         work = partial(_visit_blocks, visit=visit)
@@ -129,15 +122,14 @@ class _Rows:
         """The rows with these increasing indices, as a float64 array that must not be changed."""
         tick = partial(self._tick, "drawing rows")
         tick()
+        values, at = self._values, rows
         if self._chunks is not None and len(rows):
-            return _converted(
-                self._steps, _floats(self._chunks.map(partial(_picker, rows), tick)[1])
-            )
-        if len(rows) == self.n:
-            return _converted(self._steps, _floats(self._values))
+            values, at = self._chunks.map(partial(_picker, rows), tick)[1], np.arange(len(rows))
+        if len(rows) == len(values) and not self._steps:
+            return _floats(values)
         taken = np.empty((len(rows), self.d))
         for block in row_blocks(*taken.shape):
-            taken[block] = _converted(self._steps, _floats(self._values[rows[block]]))
+            taken[block] = _converted(self._steps, _floats(values[at[block]]), rows[block])
             tick()
         return taken
 
@@ -148,10 +140,16 @@ class Sample(_Rows):
 
     _blamed: "Sample | None" = None  # the sample in whose terms a missing value is reported
 
-    def converted(self, convert: Convert, d: int, names: tuple[str, ...] | None) -> "Sample":
-        """The same rows, as the d columns that `convert` makes of each block."""
+    def converted(
+        self,
+        convert: Callable[..., Array],
+        d: int,
+        names: tuple[str, ...] | None,
+        by_position: bool = False,
+    ) -> "Sample":
+        """The d columns that `convert(block)` or `convert(block, positions)` makes."""
         new = copy(self)
-        new._steps, new.d, new.names = (*self._steps, convert), d, names
+        new._steps, new.d, new.names = (*self._steps, (convert, by_position)), d, names
         new._blamed = self
         return new
 

@@ -66,6 +66,16 @@ def test_flags_counts_and_long_tails_are_natural_but_codes_in_them_are_not():
     assert bad.diagonal()[:5].all() and bad.sum() <= 7 and not bad[5:][flag[5:]].any()
 
 
+@pytest.mark.parametrize("given", [None, 3])
+def test_a_bad_cell_in_a_constant_column_spoils_no_other(given):
+    for seed in range(2):
+        table = np.random.default_rng(seed).standard_normal((150, 5)) @ (np.eye(5) + 0.3)
+        table[:, 1] = 7
+        table[0, 1] = 99
+        bad = recover(table, given=given).bad_cells(table)
+        assert bad[0, 1] and bad.mean() < 0.01
+
+
 def test_bad_cells_and_planted_rows_together():
     table = np.vstack([X, 0.3 * CLEAN[:40] + [1, -1, 1, -1, 0], CLEAN[:10] * 1e3])
     fit = recover(table, 0.12)

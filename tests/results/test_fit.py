@@ -143,3 +143,13 @@ def test_format_1_gets_its_model_from_explained(fit, explained, inliers):
     old = object.__new__(rg.GaussianFit)
     old.__setstate__(state | {"explained": explained})
     assert old.inliers == inliers
+
+
+@pytest.mark.parametrize("eps", [None, 0.05])
+def test_a_collapsed_column_is_the_one_warning_about_removals(eps):
+    X = np.random.default_rng(0).standard_normal((400, 4))
+    X[:, 3] = np.arange(400) < 126
+    X[:120, :3] *= 1e5
+    with pytest.warns(rg.RobustGaussWarning, match="one value in column 3.*120 of 400 rows"):
+        (note,) = rg.recover_gaussian(X, eps).notes
+    assert ("more than eps allows" in note) == (eps is not None)
