@@ -23,7 +23,7 @@ Metric: TypeAlias = Covariance
 
 def metric(mean: Array, cov: Array) -> Metric:
     """The Mahalanobis metric of a covariance that may be singular, or in very unequal units."""
-    return Covariance.of(cov, mean)
+    return Covariance.triangular(cov, mean)
 
 
 # %% ../../nbs/results/metric.ipynb #e2c3529c
