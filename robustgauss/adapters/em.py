@@ -19,7 +19,7 @@ def em_step(z: Array, weights: Array, model: Gaussian, known: str | None = None)
     """One step on standardised rows with NaNs. The `known` "mean" or "cov" stays as it is."""
     x, shares, d = z - model.mean, weights / weights.sum(), z.shape[1]
     unseen = np.zeros(d * d)
-    for rows, columns, mean, root in Covariance.of(model.cov).condition(x):
+    for rows, columns, mean, root in Covariance.triangular(model.cov).condition(x):
         x[rows, columns] = mean
         covs = shares[rows, None] * root @ root.swapaxes(1, 2)
         unseen += np.bincount(
@@ -36,7 +36,7 @@ _SETTLED = 0.05  # standard errors, for each column
 
 
 def _squared_step(old: Gaussian, new: Gaussian) -> float:
-    solve, move = Covariance.of(old.cov).solve, new.mean - old.mean
+    solve, move = Covariance.triangular(old.cov).solve, new.mean - old.mean
     change = solve(new.cov - old.cov)
     return float(move @ solve(move) + np.vdot(change, change.T) / 2)
 

@@ -11,10 +11,9 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cholesky, lapack
 
 from robustgauss.numerics.arrays import FLAT, Array, Index, Mask, matrix_power, spectrum
-from robustgauss.numerics.pulse import pulse
+from robustgauss.numerics.pulse import pulse, pulsed_inverse
 
 # %% ../../nbs/numerics/covariance.ipynb #c4678a32
 _CONSTANT_SCALE = 1e-6  # of its value; a constant column then tolerates changes in the 13th digit
@@ -100,8 +99,7 @@ class Covariance(NamedTuple):
         if cov.ndim == 2 and (sd := np.sqrt(cov.diagonal())).all():
             spacing = 0 if mean is None else np.finfo(float).eps * np.abs(mean) / sd
             with suppress(np.linalg.LinAlgError):
-                root = cholesky((cov / sd / sd[:, None]).T, overwrite_a=True, check_finite=False)
-                w = lapack.dtrtri(root, overwrite_c=True)[0]
+                w = pulsed_inverse(np.linalg.cholesky(cov / sd / sd[:, None]).T)
                 if max((FLAT * len(sd)) ** 0.5, np.max(spacing)) * np.linalg.norm(w) < 1:
                     return cls(sd, w, len(sd), sd == 0)
         return cls.of(cov, mean)

@@ -51,3 +51,15 @@ def pulsed_product(rows: Array, matrix: Array) -> Array:
         pulse()
         product[i : i + size] = rows[i : i + size] @ matrix
     return product
+
+
+# %% ../../nbs/numerics/pulse.ipynb #2feca8dd
+def pulsed_inverse(upper: Array) -> Array:
+    """The inverse of an upper triangular matrix, which is overwritten with it."""
+    if upper.size <= _BLOCK_CELLS:
+        upper[:] = np.linalg.inv(upper)
+    else:
+        half = len(upper) // 2
+        first, last = pulsed_inverse(upper[:half, :half]), pulsed_inverse(upper[half:, half:])
+        upper[:half, half:] = -pulsed_product(pulsed_product(first, upper[:half, half:]), last)
+    return upper
