@@ -66,10 +66,7 @@ class _Stored:
     _own_distances: Array = field(default_factory=lambda: np.empty(0))
     _eps_given: bool = False
     _held_out: Array | None = None  # of a shrunk fit's own rows, in the same order
-    _tail: tuple[float, float] = (
-        1.0,
-        0.0,
-    )  # the stretch and heaviness of the distances' distribution
+    _tail: tuple[float, float] = (1.0, 0.0)  # the null distribution's stretch and heaviness
     _present: float = 1.0  # the share of the kept rows' cells that are present
     _digest: Digest | None = None
     _weights: Array | None = None  # None is 1 for a kept row, and otherwise 0
@@ -92,11 +89,6 @@ class _Stored:
         """`cov` as it was given: a matrix, or only its diagonal."""
         return cast(Array, vars(self)["cov"])
 
-
-# %% ../../nbs/results/fields.ipynb #c5399fd8
-class Fields(_Stored):
-    """A fit's fields, and what its methods, its display and its plots all need of them."""
-
     @property
     def weights(self) -> Array:
         """How much each row counts in the estimate: n numbers in [0, 1]."""
@@ -109,12 +101,15 @@ class Fields(_Stored):
             self._given.design.measured if self._given else range(len(self.mean))
         )
 
+
+# %% ../../nbs/results/fields.ipynb #c5399fd8
+class Fields(_Stored):
+    """A fit's fields, and what its methods, its display and its plots all need of them."""
+
     def _scorer(self) -> Scorer:
         slopes = self._given.rank if self._given else 0
-        null = Null(
-            max(int(self.kept.sum()) - slopes, 1), self._known, self.shrinkage > 0, *self._tail
-        )
-        null = null._replace(present=self._present)
+        n, shrunk = max(int(np.count_nonzero(self.kept)) - slopes, 1), self.shrinkage > 0
+        null = Null(n, self._known, shrunk, *self._tail, self._present)
         gaussian = self.mean, self._cov, metric(self.mean, self._cov)
         rows = self._own_distances, self._held_out, self._calibration
         return Scorer(*gaussian, self._nan_policy, null, *rows)

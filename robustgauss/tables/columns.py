@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from ..numerics.arrays import FLAT as FLAT
-from ..numerics.arrays import Array, Index, Mask
-from ..numerics.covariance import variances_of
-from ..numerics.kernels import quantile
+from robustgauss.numerics.arrays import FLAT as FLAT
+from robustgauss.numerics.arrays import Array, Index, Mask
+from robustgauss.numerics.covariance import variances_of
+from robustgauss.numerics.kernels import quantile
 
 # %% ../../nbs/tables/columns.ipynb #99893cc1
 HUGE = 1e100  # standardised values stop here, so that their squares can still be summed
@@ -68,30 +68,8 @@ def _lattice_step(ordered: Array) -> float:
         levels, counts = levels[common], counts[common]
     gaps = _deviations(levels[1:], levels[:-1])
     nearest = np.minimum(np.append(gaps[0], gaps), np.append(gaps, gaps[-1]))
-    return float(quantile(np.repeat(nearest, counts), 0.5))
-
-
-# %% ../../nbs/tables/columns.ipynb #64c3c435
-_SCALE_BLUR = 2.0  # steps; about half the length of a five-point scale
-_RARE = 0.005  # a share of rows that is too small to count as a tail, or as a group
-_VISIBLE = 6  # dithers from the median, at which a group of values still stands out
-
-
-def _lattice_dither(ordered: Array) -> float:
-    """The dither for a sorted column with many ties."""
-    step, middle = _lattice_step(ordered), len(ordered) // 2
-    if not 0 < step < _WIDEST:
-        return 0.0
-    with np.errstate(over="ignore"):
-        steps = _deviations(ordered, ordered[middle]) / step
-    tail = (steps > 1.5) & (steps < 3.5)
-    rare = _RARE * len(ordered)
-    if min(tail[:middle].sum(), tail[middle:].sum()) >= rare or (steps < 1.5).mean() < MAJORITY:
-        return step * LATTICE_BLUR
-    runs = np.append(0, np.cumsum(_deviations(ordered[1:], ordered[:-1]) > 1.5 * step))
-    off_scale = steps[runs != runs[middle]]
-    affordable = quantile(off_scale, 0.25) / _VISIBLE if len(off_scale) > rare else np.inf
-    return step * float(np.clip(affordable, LATTICE_BLUR, _SCALE_BLUR))
+    step = float(quantile(np.repeat(nearest, counts), 0.5))
+    return step if step < _WIDEST else 0.0
 
 
 # %% ../../nbs/tables/columns.ipynb #e59e335b
@@ -148,7 +126,7 @@ def choose_units(rows: Array, pilot: Index, mean: Array | None, cov: Array | Non
             # The pilot alone cannot tell 49% from a majority.
             mostly_tied[j] = 2 * np.count_nonzero(rows[:, j] == median[j]) >= max(len(rows), 3)
         if 4 * ties[j] > len(pilot) and not mostly_tied[j]:
-            dither[j] = max(dither[j], _lattice_dither(ordered[j]))
+            dither[j] = max(dither[j], LATTICE_BLUR * _lattice_step(ordered[j]))
     if mostly_tied.any():
         plain = np.ones(len(rows), dtype=bool)
         for j in np.flatnonzero(~mostly_tied):

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error", "ignore:60 rows are too few")
 recover = partial(rg.recover_gaussian, nan_policy="marginalize")
 
 
-def with_gaps(X, share, seed=1):
+def with_missing(X, share, seed=1):
     return np.where(np.random.default_rng(seed).random(X.shape) < share, np.nan, X)
 
 
@@ -28,7 +28,7 @@ def error(truth, fit):
 
 def table(n, d, distance=8, share=0.15):
     X, planted, truth = poison("cluster", n, d, 0.1, truth=random_gaussian(d, 0), distance=distance)
-    return with_gaps(X, share), planted, truth
+    return with_missing(X, share), planted, truth
 
 
 @pytest.mark.parametrize("distance", [3, 1e6])
@@ -93,7 +93,7 @@ def test_columns_that_never_meet_are_named():
         assert np.allclose(np.diag(recover(frame).cov), 1, atol=0.25)
 
 
-def test_gaps_that_depend_on_another_column_leave_no_bias():
+def test_missing_values_that_depend_on_another_column_leave_no_bias():
     truth = Gaussian(np.zeros(2), np.array([[1, 0.8], [0.8, 1]]))
     X = truth.draw(3000, np.random.default_rng(0))
     X[X[:, 0] > 0.3, 1] = np.nan
@@ -107,7 +107,7 @@ def test_gaps_that_depend_on_another_column_leave_no_bias():
 def test_a_redundant_column_is_reported_as_in_a_complete_table(extra, message):
     X = np.random.default_rng(0).standard_normal((1000, 3))
     X[:50] += 9
-    X = with_gaps(np.column_stack([X, extra(X)]), 0.1)
+    X = with_missing(np.column_stack([X, extra(X)]), 0.1)
     with pytest.warns(rg.RobustGaussWarning, match=f"rank 3 of 4.*{message}"):
         fit = recover(X)
     assert np.allclose(fit.cov[:3, :3], np.eye(3), atol=0.15) and not fit.kept[:50].any()
@@ -115,7 +115,7 @@ def test_a_redundant_column_is_reported_as_in_a_complete_table(extra, message):
 
 
 def test_units_and_wild_cells_do_not_matter():
-    X, units = with_gaps(np.random.default_rng(0).standard_normal((600, 3)), 0.1), [1e-9, 1, 1e9]
+    X, units = with_missing(np.random.default_rng(0).standard_normal((600, 3)), 0.1), [1e-9, 1, 1e9]
     X *= units
     X[:10, 0], X[10:20, 1], X[20:30, 2] = 1e308, -1e30, 1e12
     fit = recover(X)
@@ -124,10 +124,10 @@ def test_units_and_wild_cells_do_not_matter():
 
 
 @pytest.mark.parametrize("function", [rg.recover_gaussian, rg.recover_mean])
-def test_gaps_in_a_wide_table(function):
+def test_missing_values_in_a_wide_table(function):
     X = np.random.default_rng(0).standard_normal((60, 100))
     X[:6] += 3
-    fit = function(X := with_gaps(X, 0.1), nan_policy="marginalize")
+    fit = function(X := with_missing(X, 0.1), nan_policy="marginalize")
     assert not fit.kept[:6].any() and fit.kept[6:].mean() > 0.9 and np.abs(fit.mean).max() < 0.6
     assert fit.outliers(X)[:6].all() and fit.outliers(X)[6:].mean() < 0.12
 
@@ -137,8 +137,8 @@ def test_what_would_take_hours_is_refused():
         recover(np.broadcast_to(np.where(np.arange(2000) % 2, np.nan, 1), (500, 2000)))
 
 
-def test_rows_that_gaps_make_too_few_are_shrunk():
-    X = with_gaps(np.random.default_rng(0).standard_normal((130, 30)), 0.3)
+def test_rows_that_missing_values_make_too_few_are_shrunk():
+    X = with_missing(np.random.default_rng(0).standard_normal((130, 30)), 0.3)
     with pytest.warns(rg.RobustGaussWarning, match="130 rows with so many missing values"):
         assert np.linalg.eigvalsh(recover(X).cov)[0] > 0.3
 
