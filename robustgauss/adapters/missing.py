@@ -14,6 +14,7 @@ from scipy.special import ndtri
 from robustgauss.adapters.em import Filler, maximise
 from robustgauss.adapters.problem import Outcome, Preset, Problem
 from robustgauss.numerics.arrays import Array, Gaussian, Index, Mask
+from robustgauss.numerics.covariance import Covariance
 from robustgauss.numerics.kernels import gram
 from robustgauss.numerics.pulse import pulsing
 from robustgauss.results.steps import KEPT
@@ -112,8 +113,11 @@ def _in_units_of(problem: Problem, rows: Array, trusted: Mask) -> Problem:
 # %% ../../nbs/adapters/missing.ipynb #fd1d4468
 def _corrected(em: Gaussian, robust: Gaussian, z: Array, w: Array, known: str | None) -> Gaussian:
     mean = em.mean if known == "mean" else w @ z / w.sum()
-    change = 0 if known == "cov" else robust.cov - gram(z - mean, w / w.sum())
-    return Gaussian(em.mean + robust.mean - mean, em.cov + change)
+    if known == "cov":
+        return Gaussian(em.mean + robust.mean - mean, em.cov)
+    onto = Covariance.of(em.cov).solve(em.cov)  # EM's span, so that an exact relation survives
+    change = onto @ (robust.cov - gram(z - mean, w / w.sum())) @ onto.T
+    return Gaussian(em.mean + onto @ (robust.mean - mean), em.cov + change)
 
 
 # %% ../../nbs/adapters/missing.ipynb #ab667415

@@ -104,8 +104,9 @@ def test_missing_values_that_depend_on_another_column_leave_no_bias():
     "extra, message",
     [(lambda X: 0 * X[:, 0] + 7, "column 3 is constant"), (lambda X: X.sum(axis=1), "collinear")],
 )
-def test_a_redundant_column_is_reported_as_in_a_complete_table(extra, message):
-    X = np.random.default_rng(0).standard_normal((1000, 3))
+@pytest.mark.parametrize("decimals", [15, 1])
+def test_a_redundant_column_is_reported_as_in_a_complete_table(extra, message, decimals):
+    X = np.random.default_rng(0).standard_normal((1000, 3)).round(decimals)
     X[:50] += 9
     X = with_missing(np.column_stack([X, extra(X)]), 0.1)
     with pytest.warns(rg.RobustGaussWarning, match=f"rank 3 of 4.*{message}"):

@@ -1,4 +1,4 @@
-"""Per-row answers: p-values, residuals and the report, with missing values and for every kind of table."""
+"""Per-row answers: p-values, residuals and the report, for every kind of table."""
 
 import dataclasses
 import tracemalloc
