@@ -15,6 +15,7 @@ from robustgauss.fitting.finish import RobustGaussWarning
 from robustgauss.fitting.options import CallOptions, check_options, takes, with_defaults
 from robustgauss.fitting.routes import Request, fit_sample
 from robustgauss.numerics.arrays import Array
+from robustgauss.numerics.pulse import pulsing
 from robustgauss.paper_preset import paper_size, run_paper
 from robustgauss.registry import SLOTS
 from robustgauss.results.fit import GaussianFit
@@ -51,7 +52,7 @@ def fit_quietly(
         size=paper_size if paper else working_size,
     )
     labels = source.labels
-    with progress_bar(options["progress"]) as tick:
+    with progress_bar(options["progress"]) as bar, pulsing(bar, "reading the table") as tick:
         sample = (
             design.sample(source, tick, labels)
             if design
