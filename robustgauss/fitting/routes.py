@@ -152,12 +152,12 @@ def fit_sample(
     options, joint, given = request.options, with_design(sample, design) if design else sample, None
     problem, route, present = _problem(joint, request, tick, design)
     tick("starting")
-    algorithm, seed = _algorithm(request, route, present), deepcopy(problem.rng)
+    algorithm = _algorithm(request, route, present)
     if present < 1:
         algorithm = partial(fit_missing, preset=algorithm, shrinks=route == "shrunk")
 
     def run(eps: float | None, posed: Problem = problem) -> Outcome:
-        outcome = algorithm(posed._replace(eps=eps, rng=deepcopy(seed)))
+        outcome = algorithm(posed._replace(eps=eps, rng=deepcopy(problem.rng)))
         return with_groups(posed._replace(working=outcome.working or posed.working), outcome)
 
     outcome = run(problem.eps)

@@ -19,6 +19,7 @@ from robustgauss.projections.containment import containment_set
 from robustgauss.results.metric import standardise
 from robustgauss.tables.columns import robust_spread
 from robustgauss.tables.sample import Sample
+from robustgauss.tables.working import working_size
 
 
 # %% ../../nbs/results/intervals.ipynb #81750b4a
@@ -112,9 +113,6 @@ def _interval(
 
 
 # %% ../../nbs/results/intervals.ipynb #2337d314
-_CELLS, _MOST_PASSES = 2**22, 32  # hold 32 MB at a time, or more if that would take too many passes
-
-
 def _columns(which: slice, marginalize: bool, block: Array, first: int) -> tuple[int, Array]:
     """A pass that counts the rows which take part, and picks some of their columns."""
     finite = np.isfinite(block)
@@ -126,8 +124,8 @@ def mean_intervals(
     sample: Sample, nan_policy: str, means: Array, sds: Array, model: Model, level: float
 ) -> Array:
     """An interval for each column. `means` and `sds` are the fit's."""
-    ends = np.empty((sample.d, 2))
-    for which in blocks(sample.d, max(_CELLS // sample.n, -(-sample.d // _MOST_PASSES))):
+    ends, cells = np.empty((sample.d, 2)), working_size(sample.n, sample.d) * sample.d
+    for which in blocks(sample.d, max(cells // sample.n, 1)):
         n, values = sample.visit(partial(_columns, which, nan_policy == "marginalize"), "sorting")
         if n < sample.n and nan_policy == "raise":
             sample.finite_rows("raise")

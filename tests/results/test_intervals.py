@@ -97,7 +97,7 @@ def test_every_kind_of_table_and_any_number_of_passes_agree(fit, tmp_path, monke
     expected, frame = fit.intervals(ROWS), pd.DataFrame(ROWS)
     assert expected.shape == (3, 2) and coverage(expected, np.array([5, -3, 1e6])) == 1
     np.save(tmp_path / "rows.npy", ROWS)
-    monkeypatch.setattr(intervals, "_CELLS", 4000)
+    monkeypatch.setattr(intervals, "working_size", lambda n, d: n // 2)
     mapped, chunked = np.load(tmp_path / "rows.npy", "r"), da.from_array(ROWS, (700, 2))
     for X in frame[[2, 0, 1]], pl.from_numpy(ROWS), mapped, chunked:
         assert np.array_equal(fit.intervals(X), expected)
