@@ -87,8 +87,7 @@ class Null(NamedTuple):
             ratios = (spare + 1) * distances / (free * (1 + (self.known != "mean") / n))
             if np.count_nonzero(own):
                 u = np.where(own, distances, 0) * (n / free / free)
-                pulled = spare * u / np.maximum(1 - u, np.finfo(float).eps)
-                ratios = np.where(own, pulled, ratios)
+                ratios = np.where(own, spare * u / np.maximum(1 - u, np.finfo(float).eps), ratios)
         return np.asarray(ratios / (np.maximum(k, 1) * self.stretch))
 
     def pvalues(self, distances: Array, k: Index, own: Mask) -> Array:
