@@ -37,7 +37,7 @@ _MOVED = {
     "core.tails": "theory.tails",
     "core.working": "tables.working",
     "subroutines.containment": "projections.containment",
-    "subroutines.search": "projections.search",
+    "subroutines.search": "projections.search _retired.search",
     "subroutines.thinning": "projections.downweighting",
     "tuned.fallback": "_retired.fallback",
     "tuned.final_pass": "filtering.rule tables.sums _retired.frame",
@@ -55,12 +55,11 @@ _MOVED = {
     "tuned.pipeline": "filtering.settings adapters.default",
     "tuned.report": "filtering.record _retired.frame",
     "tuned.restitch": "tuned.medians",
-    "tuned.rounds": "tuned.gaussian_filter _retired.frame",
-    "tuned.rounds:GLANCE": "tuned.gaussian_filter:FIRST_ROWS",
+    "tuned.rounds": "tuned.gaussian_filter _retired.frame _retired.fallback",
     "tuned.sharpen": "_retired.mixtures",
     "tuned.sieve": "numerics.arrays filtering.weights",
     "tuned.sieve:Sieve": "filtering.weights:WeightedRows",
-    "tuned.suspects": "numerics.quadratics filtering.scores",
+    "tuned.suspects": "numerics.quadratics filtering.scores _retired.search",
     "mean.filter:Outcome": "results.steps:Verdict",
 }
 

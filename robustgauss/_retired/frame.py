@@ -175,6 +175,10 @@ def enter_frame(problem: Problem, eps: float) -> Entry:
 
 
 # %% ../../nbs/retired/frame.ipynb #fb3126d0
+COARSE = 0.15  # if the inliers' standard deviation on a score is less, they fill too few bins
+GLANCE = 12_000  # rows of a first search
+
+
 def first_fence(sieve: WeightedRows, start: Gaussian) -> None:
     """Remove the rows that are grossly far from the start, where that is tighter than the frame."""
     start = Gaussian(start.mean, floored(start.cov))

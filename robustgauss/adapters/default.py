@@ -38,7 +38,7 @@ class _Shuffled:
         return len(self._order)
 
     def __getitem__(self, block: slice, /) -> Array:
-        return self._working.units.standardise(self._working.rows[self._order[block]])
+        return self._working.units.standardise(self._working.rows.take(self._order[block], axis=0))
 
 
 # %% ../../nbs/adapters/default.ipynb #c641940e

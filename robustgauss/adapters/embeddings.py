@@ -7,27 +7,21 @@ __all__ = []
 
 # %% ../../nbs/adapters/embeddings.ipynb #c8a2df1e
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from robustgauss.adapters.problem import Outcome, Problem
 from robustgauss.numerics.arrays import Array, Index, Mask, Rng, floored, matrix_power
-from robustgauss.numerics.kernels import squared_norms
+from robustgauss.numerics.kernels import squared_norms, with_ones
 from robustgauss.numerics.principal import capped_axes
+from robustgauss.projections.grouping import fit_shifts
+from robustgauss.projections.search import unit_rows
 from robustgauss.results.steps import KEPT, Group
 from robustgauss.tables.columns import Units
 from robustgauss.tables.working import pilot_size
 
 # %% ../../nbs/adapters/embeddings.ipynb #c912a696
 _COMPONENTS = 32  # fewer miss a faint shift, and more need more rows to show it
-
-
-def _unit(rows: Array) -> Array:
-    return np.asarray(
-        rows / np.sqrt(np.maximum(squared_norms(rows), np.finfo(float).tiny))[:, None]
-    )
 
 
 def _whitening(rows: Array) -> Array:
@@ -38,13 +32,13 @@ def _axes(centred: Array, count: int) -> Array:
     """A matrix of shape (d, count) that gives whitened components."""
     axes = capped_axes(centred, count).T
     for _ in range(2):  # steps towards Tyler's estimate of the shape, which far rows cannot sway
-        axes = axes @ _whitening(_unit(centred @ axes))
+        axes = axes @ _whitening(unit_rows(centred @ axes))
     return axes
 
 
 def _on_sphere(units: Units, axes: Array, block: Array, first: int) -> tuple[int, Array]:
     """A pass for `Sample.visit`. A missing value is taken to be its column's centre."""
-    rows = _unit(np.nan_to_num(units.standardise(block)) @ axes)
+    rows = unit_rows(np.nan_to_num(units.standardise(block)) @ axes)
     return 0, rows.astype(np.float32)
 
 
@@ -53,36 +47,13 @@ _STARTS = 200  # a group of 1.5% of the rows holds one of them with chance 0.95
 _STEPS = 20
 
 
-class _Shifts(NamedTuple):
-    """Row x is in group j if `x @ slopes[:, j] + offsets[j] > 0`. `gains` are in log-likelihood."""
-
-    slopes: Array
-    offsets: Array
-    separations: Array
-    gains: Array
-
-
 def _starts(white: Array, rng: Rng) -> Array:
-    """For each start, a column that says which rows begin in its group."""
-    along = white @ _unit(white[rng.permutation(len(white))[:_STARTS]]).T
+    """For each start, a row that says which rows begin in its group."""
+    along = unit_rows(white[rng.permutation(len(white))[:_STARTS]]) @ white.T
     for _ in range(4):
         far = np.maximum(along, 0)
-        along = white @ _unit((far * far * far).T @ white).T
-    return np.asarray(along > along.max(axis=0) / 2, dtype=white.dtype)
-
-
-def _fit_shifts(white: Array, members: Array) -> _Shifts:
-    n = len(white)
-    for _ in range(_STEPS):
-        share = members.mean(axis=0).clip(1 / n, 1 - 1 / n)
-        shifts = white.T @ members / (n * share * (1 - share))
-        squares = squared_norms(shifts.T)
-        v = np.maximum(1 - share * (1 - share) * squares, 1 / n)
-        slopes, offsets = shifts / v, np.log(share / (1 - share)) - squares * (0.5 - share) / v
-        members = expit((odds := white @ slopes + offsets).clip(-30, 30))
-    usual = np.log1p(-share) - (np.log(v) + (1 + share**2 * squares) / v - 1) / 2
-    gains = n * usual + np.logaddexp(0, odds).sum(axis=0)
-    return _Shifts(slopes, offsets, np.sqrt(squares / v), gains)
+        along = unit_rows((far * far * far) @ white) @ white.T
+    return np.asarray(along > along.max(axis=1, keepdims=True) / 2, dtype=white.dtype)
 
 
 # %% ../../nbs/adapters/embeddings.ipynb #41c23c82
@@ -98,15 +69,16 @@ def _believed(sphere: Array, pilot: Array, rng: Rng) -> list[Mask]:
     """The groups among the rows of `sphere`, as learned from the `pilot` rows."""
     (n, count), mean, whitening = pilot.shape, pilot.mean(axis=0), _whitening(pilot)
     white = ((pilot - mean) @ whitening).astype(np.float32)
-    shifts, taken, found = _fit_shifts(white, _starts(white, rng)), np.zeros(n, dtype=bool), []
-    for j in np.argsort(-shifts.gains)[: (shifts.gains > (count + 1) / 2 * np.log(n)).sum()]:
-        odds = white @ shifts.slopes[:, j] + shifts.offsets[j]
-        if _is_lump(odds / shifts.separations[j]) and taken[odds > 0].mean() < 0.5:
-            taken |= odds > 0
+    odds, share, within = fit_shifts(white, _starts(white, rng), _STEPS)
+    scores, apart = with_ones(white) @ odds.T, np.sqrt(squared_norms(odds[:, :-1]) * within)
+    usual = np.log1p(-share) - (np.log(within) + 1 / within + (share * apart) ** 2 - 1) / 2
+    gains, taken, found = n * usual + np.logaddexp(0, scores).sum(axis=0), np.zeros(n, bool), []
+    for j in np.argsort(-gains)[: (gains > (count + 1) / 2 * np.log(n)).sum()]:
+        if _is_lump(scores[:, j] / apart[j]) and taken[scores[:, j] > 0].mean() < 0.5:
+            taken |= scores[:, j] > 0
             found.append(j)
-    ranked = sorted(found, key=lambda j: -shifts.separations[j])
-    slopes = whitening @ shifts.slopes[:, ranked]
-    members = sphere @ slopes + shifts.offsets[ranked] > mean @ slopes
+    odds = odds[sorted(found, key=lambda j: -apart[j])]
+    members = sphere @ (slopes := whitening @ odds[:, :-1].T) + odds[:, -1] > mean @ slopes
     return list((members & (members.cumsum(axis=1) == 1)).T)
 
 

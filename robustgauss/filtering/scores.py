@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from robustgauss.projections.search import (
+    SCOUT_ROWS,
     climb,
     distinct,
     extreme_axes,
@@ -36,8 +37,6 @@ def noise_edges(n: float, d: int) -> tuple[float, float]:
 AMPLE = 50  # rows per column, from which an eigenvector of the noise still looks Gaussian
 PARTIAL_FROM = 1000  # columns; below it, waking SciPy's own BLAS threads costs more than it saves
 MOST_AXES = 16  # searched together for a direction that no single eigenvector gives
-_MOST_LINES = 6  # among those axes, in one round; the next round finds the others
-_CLIMB_PER_COLUMN = 150  # rows; a climb from the top eigenvector has only a little way to go
 _LEAST_VARIANCE = 0.1  # so that one flat direction does not drown the others in a joint score
 _FEW_AXES = 4  # a sphere in more directions shows in the plain distance
 
@@ -55,8 +54,8 @@ def mean_suspects(state: WeightedRows, m: int, rng: Rng) -> tuple[list[Quadratic
     values, axes = values[::-1], vectors.T[::-1]
     k = int((values > high).sum())
     directions = list(axes[[0, -1][: min(d, 2) if ample else min(k, 1)]])
-    if k and ample:
-        few = slice(0, max(_CLIMB_PER_COLUMN * d, m // 4))
+    if k and ample and state.untouched:
+        few = slice(0, max(3 * AMPLE * d, m // 4))
         white = whitened(state.rows[few], state.model)
         directions += list(distinct(climb(white, state.weights[few], axes[:1], 5), 1))
     if k > 1:
@@ -65,42 +64,35 @@ def mean_suspects(state: WeightedRows, m: int, rng: Rng) -> tuple[list[Quadratic
         within = state.rows[:m] @ onto - (state.model.mean @ onto).astype(np.float32)
         hints = np.eye(2, len(top))
         directions += list(
-            odd_directions(within, state.weights[:m], hints, min(k, _MOST_LINES), rng) @ top
+            odd_directions(within, state.weights[:m], hints, min(k, _FEW_AXES), rng) @ top
         )
     odd = (values > high) | (values < low)
-    together = [
-        even((axes[odd].T * (1 - 1 / np.maximum(values[odd], _LEAST_VARIANCE))) @ axes[odd])
-    ]
-    together += [even(axes[:_FEW_AXES].T @ axes[:_FEW_AXES])] * (k > _FEW_AXES)
-    return [*map(linear, directions), *filter(is_spread_out, together)], Spectrum(values, high)
+    joint = even((axes[odd].T * (1 - 1 / np.maximum(values[odd], _LEAST_VARIANCE))) @ axes[odd])
+    return [*map(linear, directions), *filter(is_spread_out, [joint])], Spectrum(values, high)
 
 
 # %% ../../nbs/filtering/scores.ipynb #06ec78e0
 SHALLOW_STEPS, DEEP_STEPS = 6, 10  # of Lanczos's method; deep while little has been removed
-SHALLOW_ROWS = 30_000  # enough for an attack that is not built to hide
-_FEW_COLUMNS = 6  # up to here, the plain search finds what the deep one does
 ROWS_TO_NARROW = 30  # per column; with fewer, the deep search finds nothing new
+_FEW_COLUMNS = 6  # up to here, the plain search finds what the deep one does
 
 
 def gaussian_suspects(state: WeightedRows, m: int, rng: Rng) -> tuple[list[Quadratic], Spectrum]:
     """Where whitened rows look wrong: the quadratic of largest variance, and odd directions."""
     white, weights, d = whitened(state.rows[:m], state.model), state.weights[:m], state.d
-    deep = m == state.n and state.untouched
-    few = slice(0, m if deep else max(m // 3, SHALLOW_ROWS))
-    seed = mean_score(white[few], weights[few] * (squared_norms(white[few]) - d))
+    deep = state.untouched and m > ROWS_TO_NARROW * d
+    seed = mean_score(white, weights * (squared_norms(white) - d))
     seed = Quadratic(seed.linear, seed.matrix + 0.01 * (seed.norm + 1) * np.eye(d))
-    values, top = top_quadratic(
-        white[few], weights[few], seed, DEEP_STEPS if deep else SHALLOW_STEPS
-    )
+    values, top = top_quadratic(white, weights, seed, DEEP_STEPS if deep else SHALLOW_STEPS)
     hints = np.vstack([top.linear, extreme_axes(top.matrix, 3)])
-    skewed = skewed_direction(white[few], weights[few], seed.linear)
-    hard = deep and d > _FEW_COLUMNS and m > ROWS_TO_NARROW * d
-    odd = odd_directions(white, weights, hints, _FEW_AXES, rng, hard)
-    quadratics = [p for p in (top, even(np.linalg.pinv(odd, 0.1) @ odd)) if is_spread_out(p)]
-    if deep and m > AMPLE * d:
-        spheres = odd_subspaces(white[:SHALLOW_ROWS], weights[:SHALLOW_ROWS])
-        quadratics += [even(basis.T @ basis) for basis in spheres]
-    return [*map(linear, [*odd, *distinct(skewed, 1)]), *quadratics], Spectrum(values, None)
+    odd = odd_directions(white, weights, hints, _FEW_AXES, rng, deep and d > _FEW_COLUMNS)
+    skewed = distinct(skewed_direction(white, weights, seed.linear), 1) if deep else odd[:0]
+    _, strengths, span = np.linalg.svd(odd, full_matrices=False)
+    spaces, few = [span[strengths > strengths[0] / 10]], slice(0, 3 * SCOUT_ROWS)
+    spaces += odd_subspaces(white[few], weights[few]) if deep else []
+    spheres = [even(basis.T @ basis) for basis in spaces if 1 < len(basis) < d]
+    top = top if is_spread_out(top) else linear(hints[1])
+    return [*map(linear, [*odd, *skewed]), top, *spheres], Spectrum(values, None)
 
 
 # %% ../../nbs/filtering/scores.ipynb #15cf2287

@@ -24,13 +24,18 @@ def cap_of(eps: float | None, n: int) -> float:
     return 1.25 * (USUAL_EPS if eps is None else eps) * n + 3
 
 
+def usual_noise(n: int) -> float:
+    """The standard error of the usual share, in n rows."""
+    return float((USUAL_EPS * (1 - USUAL_EPS) / n) ** 0.5)
+
+
 def with_slack(eps: float | None, n: int) -> float:
     """The share of the weight that down-weighting may take.
 
     It takes about one inlier with ten planted rows, and a share of a tenth has its standard error.
     """
     eps = MOST_EPS if eps is None else eps
-    return min(1.1 * eps + (USUAL_EPS * (1 - USUAL_EPS) / n) ** 0.5, MINORITY) if eps else 0.0
+    return min(1.1 * eps + usual_noise(n), MINORITY) if eps else 0.0
 
 
 def share_left(eps: float, n: int, still_here: float) -> float:

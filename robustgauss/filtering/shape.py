@@ -14,14 +14,18 @@ from robustgauss.numerics.arrays import Array
 from robustgauss.numerics.kernels import squared_norms, whitened
 
 # %% ../../nbs/filtering/shape.ipynb #be76dd03
-_SLIGHT = 0.003  # about the misfit of Student's law with 15 degrees of freedom
+_SLIGHT = 0.003  # about the misfit of Student's t with 15 degrees of freedom
 
 
-def misfit(shares: Array, weights: Array, hidden: float) -> Array:
-    """For each row of `shares`, the misfit beyond what a `hidden` share of rows could cause."""
-    u = 2 * shares - 1
-    square = u * u
-    m1, m2, m3, m4 = np.array([u, square, square * u, square * square]) @ weights / weights.sum()
+def _uniform(scores: Array) -> Array:
+    scores = scores.clip(-9, 9)
+    return np.asarray(np.tanh(scores * (0.7979 + 0.0357 * scores * scores)))
+
+
+def misfit(u: Array, weights: Array, hidden: float) -> Array:
+    """For each row of `u`, the misfit beyond what a `hidden` share of rows could cause."""
+    square, share = u * u, weights / weights.sum()
+    m1, m2, m3, m4 = (power @ share for power in (u, square, square * u, square * square))
     means = np.array([m1, (3 * m2 - 1) / 2, (5 * m3 - 3 * m1) / 2, (35 * m4 - 30 * m2 + 3) / 8])
     return np.asarray(np.maximum([3, 5, 7, 9] @ means**2 - _SLIGHT - (hidden / 2) ** 2, 0))
 
@@ -36,14 +40,15 @@ def shape_pvalue(state: WeightedRows, columns: Array, hidden: float = 0) -> floa
     few = slice(0, SHAPE_ROWS)
     white, weights = whitened(state.rows[few], state.model), state.weights[few]
     spread = np.sqrt(np.maximum(((cov @ columns) * columns).sum(axis=0), 0))
-    along = (state.rows[few] - mean) @ (columns[:, spread > 0] / spread[spread > 0])
+    axes = (columns[:, spread > 0] / spread[spread > 0]).astype(np.float32)
+    along = (state.rows[few] - mean.astype(np.float32)) @ axes
     radii, free = squared_norms(white).astype(float), n - (not state.known_mean)
     if state.known_cov:
         radial = chdtr(d, radii * n / max(free, 1))
     else:
         radial = betainc(d / 2, max(free - d, 1) / 2, np.minimum(radii / max(free, 1), 1))
-    shares = np.vstack([ndtr(white.T), ndtr(along.T), radial], dtype=np.float32)
-    odd = float(weights.sum()) * misfit(shares, weights, hidden)
+    uniform = _uniform(white.T), _uniform(along.T), 2 * radial[None] - 1
+    odd = float(weights.sum()) * np.concatenate([misfit(u, weights, hidden) for u in uniform])
     freedom = 2 + state.known_cov + state.known_mean  # what is fitted cannot misfit
     tests = [chdtrc(freedom * d, odd[:d].sum()), d * chdtrc(freedom, odd[d:-1].max())]
     tests += [chdtrc(3, odd[-1])] * (state.known_cov or free > d + 3)
@@ -54,5 +59,5 @@ def leaves_a_misfit(state: WeightedRows, f: Filter, hidden: float) -> bool:
     """Whether a searched score still misfits, by three standard errors more than a search finds."""
     seen = state.profile(f, state.weights)
     edges = ndtr(seen.edges)
-    odd = misfit((edges[1:] + edges[:-1])[None] / 2, seen.counts, hidden)[0]
+    odd = misfit((edges[1:] + edges[:-1] - 1)[None], seen.counts, hidden)[0]
     return bool(np.sqrt(state.total * odd) > np.sqrt(f.freedom) + 3)

@@ -25,7 +25,7 @@ def _allowed(seen: Tails, at: tuple[Index, ...], blur: Array) -> tuple[Array, Ma
     """The most inliers the bound allows beyond the thresholds `at`, and which have a valley."""
     score, side, cell = (index[:, None] for index in at)
     earlier = np.maximum(cell - _LOOK_BACK, 1)
-    later = np.clip(2 * cell - earlier, 0, seen.beyond.shape[2] - 1)
+    later = (2 * cell - earlier).clip(0, seen.beyond.shape[2] - 1)
     a, b = seen.reach[score, side, earlier], seen.reach[at][:, None]
     valid = (a >= _TAIL_BEGINS * seen.spread[at][:, None]) & (b > _NARROWEST * a)
     valid &= b - a > 2 * (blur / seen.unit)[score]
@@ -38,6 +38,7 @@ def _allowed(seen: Tails, at: tuple[Index, ...], blur: Array) -> tuple[Array, Ma
 
 
 # %% ../../nbs/filtering/tail_bound.ipynb #dc8e0472
+NEAREST = 3.5  # standard deviations; a Gaussian has 2 rows in 10,000 beyond
 _RATIO = 6.0  # r; a lognormal's tail, which breaks the bound a little, stays below
 _RATIO_BEYOND_A_VALLEY = 4.0  # the valley is evidence of its own
 
@@ -61,7 +62,7 @@ def qualifying_cuts(scores: Array, blur: Array, freedom: Array, floor: Array, mo
     a finite `floor` is a distance, and is cut only above that multiple of its median.
     """
     seen = tails(scores, blur)
-    far = seen.reach > _NARROWEST * _TAIL_BEGINS * seen.spread
+    far = seen.reach >= NEAREST * seen.spread
     score, side, cell = at = np.nonzero(far & (seen.beyond > 0) & (seen.beyond <= most))
     count, edge, median = seen.beyond[at], seen.unit[score] * threshold(cell), seen.median[score]
     low, high = (

@@ -89,7 +89,7 @@ class WeightedRows:
     def copy(self) -> "WeightedRows":
         """The same rows and filters, to carry on with separately."""
         other = copy(self)
-        other.filters, other.fences = [*self.filters], [*self.fences]
+        other.filters, other.fences = [*map(copy, self.filters)], [*self.fences]
         other.inside = self.inside.copy()
         return other
 
@@ -120,8 +120,10 @@ class WeightedRows:
         """Bring `weights`, `total`, `spread` and `model` up to date with the filters."""
         weights = self.weights_without(None)
         changed = np.flatnonzero(weights != self.weights)
+        if not len(changed):
+            return
         if len(changed) < self.n / 3:  # with more, gathering them costs more than starting again
-            rows, change = self.rows[changed], (weights - self.weights)[changed]
+            rows, change = self.rows.take(changed, axis=0), weights[changed] - self.weights[changed]
             self._sum = self._sum + weighted_sum(rows, change)
             self._gram = self._gram + gram(rows, change)
         else:

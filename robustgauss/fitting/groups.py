@@ -19,7 +19,7 @@ from robustgauss.tables.columns import WILD
 from robustgauss.tuned.residuals import least_squares
 
 # %% ../../nbs/fitting/groups.ipynb #1e7fce21
-_ENOUGH = 2000  # rows of each kind, to rank the columns
+_ENOUGH = 500  # rows of each kind, and five more for each column, to rank the columns
 
 
 class _Kept:
@@ -27,7 +27,10 @@ class _Kept:
 
     def __init__(self, problem: Problem, outcome: Outcome) -> None:
         self._working, self._d = problem.working, problem.sample.d - problem.given
-        self._size = problem.sample.n
+        self._size, self._shuffled = (
+            problem.sample.n,
+            problem.working.positions[problem.working.order],
+        )
         usual = outcome.removed_by == KEPT
         for group in outcome.groups:
             if 2 * len(group.rows) < usual.sum():
@@ -42,10 +45,14 @@ class _Kept:
             )
 
     def _rows(self, positions: Index) -> Array:
-        rows, index, order, units = self._working
+        rows, _, order, units = self._working
         chosen = np.zeros(self._size, dtype=bool)
         chosen[positions] = True
-        return np.nan_to_num(units.standardise(rows[order[chosen[index[order]]][:_ENOUGH]]))
+        return np.nan_to_num(
+            units.standardise(
+                rows[order[np.flatnonzero(chosen[self._shuffled])[: _ENOUGH + 5 * self._d]]]
+            )
+        )
 
     def _split(self, z: Array) -> tuple[Array, Array]:
         return np.column_stack([np.ones(len(z)), z[:, self._d :]]), z[:, : self._d]
@@ -83,18 +90,19 @@ def with_groups(problem: Problem, outcome: Outcome) -> Outcome:
     steps = np.flatnonzero(np.bincount(removed_by[removed_by != KEPT]))
     if not (len(steps) or outcome.groups):
         return outcome
-    kept, joined = _Kept(problem, outcome), list[tuple[Array, Index]]()
-    for rows in sorted(
-        (np.flatnonzero(removed_by == step) for step in steps), key=len, reverse=True
-    ):
-        direction = kept.describe(rows)[0] if len(steps) > 1 else np.zeros(1)
-        alike = [i for i, (other, _) in enumerate(joined) if other @ direction > _ALIKE]
-        if alike:
-            joined[alike[0]] = joined[alike[0]][0], np.union1d(joined[alike[0]][1], rows)
+    kept, joined = (
+        _Kept(problem, outcome),
+        list[tuple[Index, tuple[Array, float, tuple[int, ...]]]](),
+    )
+    for rows in sorted((np.flatnonzero(removed_by == s) for s in steps), key=len, reverse=True):
+        traits = kept.describe(rows)
+        alike = [i for i, (_, other) in enumerate(joined) if other[0] @ traits[0] > _ALIKE]
+        if alike:  # the largest slice speaks for the group
+            joined[alike[0]] = np.union1d(joined[alike[0]][0], rows), joined[alike[0]][1]
         else:
-            joined.append((direction, rows))
-    groups = [*outcome.groups, *(Group(rows, len(rows) / n, (), True) for _, rows in joined)]
-    found = [(group, *kept.describe(group.rows)[1:]) for group in groups]
+            joined.append((rows, traits))
+    found = [(group, *kept.describe(group.rows)[1:]) for group in outcome.groups]
+    found += [(Group(rows, len(rows) / n, (), True), *traits[1:]) for rows, traits in joined]
     found.sort(key=lambda each: -each[0].share * each[1])
     return outcome._replace(
         groups=tuple(

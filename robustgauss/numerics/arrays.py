@@ -78,7 +78,6 @@ RIDGE = 1e-6  # keeps the model invertible; the size of float32's error in a Gra
 # %% ../../nbs/numerics/arrays.ipynb #3ee06d85
 def floored(cov: Array) -> Array:
     """The covariance with no eigenvalue lost in rounding."""
-    values, vectors = np.linalg.eigh(cov)
-    return np.asarray(
-        (vectors * np.maximum(values, RIDGE * max(1, RIDGE * values[-1]))) @ vectors.T
-    )
+    values, vectors = spectrum(cov)
+    least = RIDGE * max(1, RIDGE * values[-1])
+    return cov if values[0] >= least else np.asarray(vectors * values.clip(least) @ vectors.T)

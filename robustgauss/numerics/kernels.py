@@ -32,13 +32,13 @@ def blocks(n: int, size: int = BLOCK_ROWS) -> Iterator[slice]:
 # %% ../../nbs/numerics/kernels.ipynb #cc627f0d
 def gram(rows: Array, weights: Array) -> Array:
     """The sum of w x x' over the rows, in float64. The weights may have either sign."""
-    total = np.zeros((rows.shape[1],) * 2)
-    weights = weights.astype(rows.dtype, copy=False)
-    signed = bool((weights < 0).any())
+    total, weights = np.zeros((rows.shape[1],) * 2), weights.astype(rows.dtype, copy=False)
+    signed, plain = weights.min(initial=0) < 0, (weights == 1).all()
     for block in blocks(len(rows)):
-        part = rows[block] * (weights[block] if signed else np.sqrt(weights[block]))[:, None]
+        factors = (weights[block] if signed else np.sqrt(weights[block]))[:, None]
+        part = rows[block] if plain else rows[block] * factors
         total += part.T @ (rows[block] if signed else part)
-    return (total + total.T) / 2
+    return (total + total.T) / 2 if signed else total
 
 
 def weighted_sum(rows: Array, weights: Array) -> Array:
@@ -80,6 +80,11 @@ def model_distances(rows: Array, model: Gaussian) -> Array:
 
 
 # %% ../../nbs/numerics/kernels.ipynb #be842e61
+def with_ones(rows: Array) -> Array:
+    """The rows with a last column of ones, so that one product gives sums and a count."""
+    return np.concatenate([rows, np.ones((len(rows), 1), rows.dtype)], axis=1)
+
+
 def quantile(values: Array, share: float) -> Array:
     """An order statistic along the last axis, by selection. Never averages, so never overflows."""
     k = int(share * (values.shape[-1] - 1) + 0.5)
@@ -94,25 +99,33 @@ def mean_score(rows: Array, weights: Array) -> Quadratic:
 
 
 # %% ../../nbs/numerics/kernels.ipynb #bc196524
-def _flat(p: Quadratic) -> Array:
-    return np.concatenate([p.linear, p.matrix.ravel()])
-
-
 def top_quadratic(
     rows: Array, weights: Array, start: Quadratic, steps: int
 ) -> tuple[Array, Quadratic]:
     """Lanczos's estimates of the second moments, largest first, and the quadratic of the first."""
-    d = rows.shape[1]
-    share = (weights / weights.sum()).astype(rows.dtype)
-    basis, images = [_flat(start.unit())], []
-    for _ in range(steps):
-        p = Quadratic(basis[-1][:d], basis[-1][d:].reshape(d, d))
-        images.append(_flat(mean_score(rows, share * by_blocks(p.__call__, rows))))
-        known = np.array(basis)
-        new = images[-1] - known.T @ (known @ images[-1])
-        if np.linalg.norm(new) <= 1e-4 * np.linalg.norm(images[-1]):
+    d, share = rows.shape[1], (weights / weights.sum()).astype(rows.dtype)
+    basis, images = np.zeros(
+        (2, steps + 1, d + 1, d)
+    )  # a quadratic is its matrix, and one row more
+    basis[0] = np.vstack([start.matrix, start.linear]) / start.norm
+    flat, flat_images = basis.reshape(steps + 1, -1), images.reshape(steps + 1, -1)
+    parts = [(rows[block].T.copy(), share[block]) for block in blocks(len(rows))]
+    for k in range(1, steps + 1):
+        pulse()
+        matrix, linear = (
+            (basis[k - 1, :d] / ROOT_2).astype(rows.dtype),
+            basis[k - 1, d].astype(rows.dtype),
+        )
+        for y, w in parts:
+            pull = w * (np.einsum("ij,ij->j", matrix @ y, y) + linear @ y - matrix.trace())
+            images[k - 1, :d] += (y * pull) @ y.T / ROOT_2
+            images[k - 1, d] += y @ pull
+            flat_images[k - 1, : d * d : d + 1] -= pull.sum() / ROOT_2
+        image = flat_images[k - 1]
+        new = image - (flat[:k] @ image) @ flat[:k]
+        if new @ new <= 1e-8 * (image @ image):
             break
-        basis.append(new / np.linalg.norm(new))
-    values, vectors = np.linalg.eigh(known @ np.array(images).T)
-    top = vectors[:, -1] @ known
-    return values[::-1], Quadratic(top[:d], top[d:].reshape(d, d))
+        flat[k] = new / (new @ new) ** 0.5
+    values, vectors = np.linalg.eigh(flat[:k] @ flat_images[:k].T)
+    top = (vectors[:, -1] @ flat[:k]).reshape(d + 1, d)
+    return values[::-1], Quadratic(top[d], (top[:d] + top[:d].T) / 2)

@@ -54,9 +54,7 @@ def _counter(values: Array, middle: float) -> Callable[[Array, int], Index]:
     size = 128 * (int(len(values) ** 0.5) + 1)
 
     def cell(points: Array) -> Index:
-        return np.clip((points - middle + REACH) * (size / (2 * REACH)), 0, size - 1).astype(
-            np.intp
-        )
+        return ((points - middle + REACH) * (size / (2 * REACH))).clip(0, size - 1).astype(np.intp)
 
     below = np.append(
         0, np.cumsum(np.bincount(cell(values.astype(np.float64, copy=False)), minlength=size))

@@ -19,7 +19,7 @@ from .histograms import Profile, cells, deviance
 class Core(NamedTuple):
     """A Gaussian near the model, of which the multiple `level` fits under a profile.
 
-    A linear score has the law N(shift, scale^2) under it; for a quadratic, `shift` is the tilt.
+    A linear score is N(shift, scale^2) under it; for a quadratic, `shift` is the tilt.
     `merit` is the mean ratio of data to Gaussian on the Gaussian's worst cells.
     """
 
@@ -31,7 +31,7 @@ class Core(NamedTuple):
 
 # %% ../../nbs/projections/downweighting.ipynb #8595f35f
 def _tilted(seen: Profile, tilts: Array) -> Array:
-    """For each tilt t, the distribution function at the edges of the law times exp(t * score)."""
+    """For each t, the distribution function at the edges, once tilted by exp(t * score)."""
     assert seen.values is not None
     below = np.zeros((len(tilts), len(seen.edges)))
     mass = np.diff(ndtr(seen.edges)) * np.exp(tilts[:, None] * seen.values)
@@ -58,7 +58,7 @@ def below_quantiles(seen: Profile, shares: Array, shifts: Array, scales: Array) 
 
 # %% ../../nbs/projections/downweighting.ipynb #314f555a
 def _judging_cells(n: float) -> Array:
-    """Shares from 0 to 1 that cut a law into cells: equal ones, but finer in the tails."""
+    """Shares from 0 to 1 that cut a distribution into cells: equal ones, but finer in the tails."""
     count = 4 * int(np.clip(np.sqrt(n) / 24, 2, 10))
     tail = np.array([share / count for share in (1 / 9, 1 / 3) if n * share / count > 8])
     return np.concatenate([[0], tail, np.arange(1, count) / count, 1 - tail[::-1], [1]])
@@ -83,23 +83,20 @@ def largest_core(seen: Profile, free_shift: bool, free_scale: bool) -> Core:
         steps = shift + step * grid if free_shift else np.zeros(1)
         shifts = steps if seen.values is None else np.sinh(steps)
         log_scales = log_scale + step * grid if free_scale else np.zeros(1)
-        below = below_quantiles(seen, shares[1:-1], shifts, np.exp(log_scales))
-        ratios = np.diff(below, prepend=0, append=n) / (n * masses)
-        order = np.argsort(ratios)
-        counted = np.diff(np.minimum(np.cumsum(masses[order], -1), WORST_SHARE), prepend=0)
-        merit = (np.take_along_axis(ratios, order, -1) * counted).sum(-1) / WORST_SHARE
+        below = below_quantiles(seen, shares, shifts, np.exp(log_scales))
+        below[..., 0], below[..., -1] = 0, n
+        ratios = (below[..., 1:] - below[..., :-1]) / (n * masses)
+        sizes = masses[order := ratios.argsort()]
+        counted = (WORST_SHARE + sizes - sizes.cumsum(-1)).clip(0, sizes)
+        merit = np.vecdot(np.sort(ratios), counted) / WORST_SHARE
         i, j = np.unravel_index(merit.argmax(), merit.shape)
         if step * n**0.5 < FINEST or not (free_shift or free_scale):
             break
-        shift, log_scale, step, grid = (
-            float(steps[i]),
-            float(log_scales[j]),
-            step / 3,
-            np.arange(-4, 5),
-        )
-    quartile = ratios[i, j, order[i, j, counted[i, j] > 0]].max()
+        shift, log_scale = float(steps[i]), float(log_scales[j])
+        step, grid = step / 3, np.arange(-4, 5)
+    quartile = ratios[i, j, order[i, j, counted[i, j] > 1e-9]].max()
     flat = ratios[i, j] < quartile + 2.5 / np.sqrt(n * masses)
-    level = np.average(ratios[i, j, flat], weights=masses[flat])
+    level = ratios[i, j, flat] @ masses[flat] / masses[flat].sum()
     return Core(float(shifts[i]), float(np.exp(log_scales[j])), float(level), float(merit[i, j]))
 
 
@@ -123,7 +120,7 @@ def thin(seen: Profile, core: Core) -> Array:
         observed, room = (np.add.reduceat(c, starts) for c in (seen.counts * keep, expected))
         enough = significant - (observed > 2 * room)  # less, where a mistake costs few inliers
         share = np.where(deviance(observed, room) > enough, room / (observed + 1e-9), 1)
-        keep *= np.repeat(share, np.diff(starts, append=len(keep)))
+        keep *= share.repeat(np.append(starts[1:], len(keep)) - starts)
     return np.where(keep < TRACE, 0.0, keep)
 
 

@@ -7,56 +7,67 @@ __all__ = []
 
 # %% ../../nbs/projections/grouping.ipynb #f641fe47
 import numpy as np
-from scipy.special import entr, logit
+from scipy.special import entr
 
 from ..numerics.arrays import Array
-from ..numerics.kernels import squared_norms
-from .search import unit_rows
+from ..numerics.kernels import squared_norms, with_ones
+from .search import radial_weights, unit_rows
 
 # %% ../../nbs/projections/grouping.ipynb #c67f72eb
 _SEED_ROWS = 24  # evenly spaced by distance; they meet a group of a tenth 9 times in 10
-_FURTHEST = 4  # and these few meet a tiny group
-_MOST_PULL = 5  # standard deviations of a squared length; no one row may decide the axes
 _SEED_EDGE = 1.3  # standard deviations; the first guess at a group is a Gaussian's top tenth
-_GUESSES, _EM_STEPS = 2, 4  # more steps found no more groups in public tables
+_STEPS = 3  # of guessing, and then of EM; more found no more groups in public tables
 _MOST_LINES = 8  # in one round; the next round finds further groups
-_OUTER = 0.7  # of the rows, by distance; the others point nowhere
 _LEAST_WITHIN = 0.02  # of the variance; this floor keeps the chances soft
 _ALIKE = 0.98  # the cosine above which two directions count as one
 
 
 def _seeds(white: Array, radii: Array) -> Array:
     (n, d), order = white.shape, np.argsort(-radii)
-    pull = np.minimum(radii, d + _MOST_PULL * (2 * d) ** 0.5).astype(white.dtype)
-    pull -= pull.mean()
+    spaced = np.linspace(0, 0.7 * n, min(_SEED_ROWS, n)).astype(int)
+    pull = radial_weights(white, np.ones(n, white.dtype), 5)[0]
     axes = np.vstack([np.linalg.eigh((white.T * pull) @ white)[1].T[[-1, 0, -2 % d]], pull @ white])
-    spaced = np.linspace(0, _OUTER * n, min(_SEED_ROWS, n)).astype(int)
-    return np.vstack([axes, -axes, white[order[:_FURTHEST]], white[order[spaced[1:]]]])
+    return np.vstack([axes, -axes, white[order[:4]], white[order[spaced[1:]]]])
 
 
+# %% ../../nbs/projections/grouping.ipynb #d572f450
+def fit_shifts(white: Array, members: Array, steps: int) -> tuple[Array, Array, Array]:
+    """EM from K guesses at a group's `members`.
+
+    Returns the (K, d + 1) coefficients of the log-odds, each group's share, and the variance that
+    is left along its direction.
+    """
+    n, rows = len(white), with_ones(white)
+    sums, total = members @ rows, np.ones(n, rows.dtype) @ rows
+    for step in range(steps):
+        mass = np.maximum(sums[:, -1:], 0.5)
+        centre, share = sums[:, :-1] / mass, np.minimum(mass / n, 0.5)
+        squares, rest = np.vecdot(centre, centre)[:, None], 1 - share
+        within = np.maximum(1 - squares * share / rest, _LEAST_WITHIN)
+        offset = np.log(share / rest) - squares * (0.5 - share) / (rest * rest * within)
+        odds = np.concatenate([centre / (rest * within), offset], axis=1)
+        if step < steps - 1:
+            members = odds / 2 @ rows.T
+            # (1 + tanh(x / 2)) / 2 is the logistic function, but faster
+            sums = (np.tanh(members, out=members) @ rows + total) / 2
+    return odds, share[:, 0], within[:, 0]
+
+
+# %% ../../nbs/projections/grouping.ipynb #9eec8e3c
 def find_groups(white: Array, radii: Array) -> Array:
     """Each row's chance of being in each of the few best separated groups, of shape (k, n)."""
-    n, rows = len(white), white.astype(np.float32)
+    rows = white.astype(np.float32)
     centre = _seeds(rows, radii)
-    for _ in range(1 + _GUESSES):
-        member = (unit_rows(centre) @ rows.T + (0.5 - _SEED_EDGE)).clip(0, 1)
-        centre = member @ rows
-    for _ in range(_EM_STEPS):
-        mass = member.sum(axis=1, keepdims=True) + 1e-9
-        centre, share = member @ rows / mass, (mass / n).clip(0.5 / n, 0.5)
-        far = np.sqrt(squared_norms(centre))[:, None] + 1e-9
-        rest = -far * share / (1 - share)  # the other rows' mean, along the same direction
-        within = np.maximum(1 + far * rest, _LEAST_WITHIN)
-        slope = (far - rest) / within / 2
-        member = (slope * centre / far) @ rows.T
-        member += logit(share) / 2 - slope * (far + rest) / 2
-        np.tanh(member, out=member)  # (1 + tanh) / 2 is the logistic function, but faster
-        member += 1
-        member /= 2
-    order = np.argsort((np.log(within) / (entr(share) + entr(1 - share)))[:, 0])
-    directions = unit_rows(centre[order])
+    for _ in range(_STEPS):
+        members = unit_rows(centre) @ rows.T
+        members += 0.5 - _SEED_EDGE
+        centre = members.clip(0, 1, out=members) @ rows
+    odds, share, within = fit_shifts(rows, members, _STEPS + 1)
+    odds = odds[np.argsort(np.log(within) / (entr(share) + entr(1 - share)))]
+    directions = unit_rows(odds[:, :-1])
     repeats = np.triu(np.abs(directions @ directions.T) > _ALIKE, 1).any(axis=0)
-    return np.asarray(member[order[~repeats][:_MOST_LINES]], dtype=float)
+    odds = odds[~repeats][:_MOST_LINES] / 2
+    return np.asarray(np.tanh(odds[:, :-1] @ rows.T + odds[:, -1:]) / 2 + 0.5)
 
 
 # %% ../../nbs/projections/grouping.ipynb #1ac20034
@@ -72,7 +83,7 @@ def held_out_lines(white: Array, radii: Array, leverage: Array) -> tuple[Array, 
 def top_axes(white: Array, radii: Array) -> Array:
     """Nearly the top eigenvectors of the rows' covariance, by block power iteration."""
     basis = white[np.argsort(-radii)[:_MOST_LINES]].T
-    for _ in range(_EM_STEPS):
+    for _ in range(_STEPS):
         basis = np.linalg.qr(white.T @ (white @ basis))[0]
     along = white @ basis
     return np.asarray((basis @ np.linalg.eigh(along.T @ along)[1]).T)

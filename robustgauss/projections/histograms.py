@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/projections/histograms.ipynb #14b25e3e
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ BIN_CENTRES = _EDGES[:-1] + SPAN / BINS
 
 def bins_of(values: Array) -> Index:
     """The bin of each value."""
-    return np.clip((values + SPAN) * (BINS / (2 * SPAN)), 0, BINS - 1).astype(np.int16)
+    return ((values + SPAN) * (BINS / (2 * SPAN))).clip(0, BINS - 1).astype(np.int16)
 
 
 # %% ../../nbs/projections/histograms.ipynb #e6227a8f
@@ -58,8 +59,8 @@ def linear(direction: Array) -> Quadratic:
 
 def as_score(p: Quadratic, model: Gaussian) -> Score:
     """The score that whitens a row by `model` and then applies p, scaled to variance 1."""
-    inverse_root = matrix_power(model.cov, -0.5)
-    return Score(*p.unit().under(Gaussian(-model.mean @ inverse_root, inverse_root @ inverse_root)))
+    axes = matrix_power(model.cov, -0.5)
+    return Score(*p.unit().after(axes, -model.mean @ axes))
 
 
 # %% ../../nbs/projections/histograms.ipynb #13a78c34
@@ -89,7 +90,9 @@ class Profile(NamedTuple):
 
 
 # %% ../../nbs/projections/histograms.ipynb #caa7e418
-STEEPEST = 0.12  # a bin wider than this on the normal scale is too near a hard end of the law
+STEEPEST = (
+    0.12  # a bin wider than this on the normal scale is too near a hard end of the distribution
+)
 
 
 def profile(score: Score, model: Gaussian, bins: Index, weights: Array | None = None) -> Profile:
@@ -101,18 +104,16 @@ def profile(score: Score, model: Gaussian, bins: Index, weights: Array | None = 
     else:
         centre, p = score.polynomial.under(model)
         raw = _EDGES - score.offset - centre
-        z = ndtri(np.clip(np.interp(raw, *law(p)), 1e-12, 1 - 1e-12))
-        step = np.diff(z)
+        z = ndtri(np.interp(raw, *law(p)).clip(1e-12, 1 - 1e-12))
+        step = z[1:] - z[:-1]
         smooth = (step > 0) & (step < STEEPEST * max(1, 1 / p.norm)) & (np.abs(z[1:]) < 5.5)
         if smooth[1:-1].any():
             first, last = np.flatnonzero(smooth[1:-1])[[0, -1]] + [1, 2]
         values = np.clip((raw[first - 1 : last + 1] + SPAN / BINS) / p.norm, -SPAN, SPAN)
-    counts = np.add.reduceat(
-        np.bincount(bins, weights, BINS), np.append(0, np.arange(first, last + 1))
-    )
-    return Profile(
-        np.concatenate([[-np.inf], z[first : last + 1], [np.inf]]), counts, first - 1, values
-    )
+    counts: Array = np.bincount(bins, weights, BINS).astype(float, copy=False)
+    counts[first - 1], counts[last] = counts[:first].sum(), counts[last:].sum()
+    z[first - 1], z[last + 1] = -np.inf, np.inf
+    return Profile(z[first - 1 : last + 2], counts[first - 1 : last + 1], first - 1, values)
 
 
 # %% ../../nbs/projections/histograms.ipynb #c00dbd56
@@ -124,10 +125,17 @@ def normal_scores(seen: Profile) -> Array:
 
 
 # %% ../../nbs/projections/histograms.ipynb #ad516e50
+def _reach(width: float, n: float) -> int:
+    """How many cells of this width lead out to where a tenth of a row is expected."""
+    return int(-ndtri(0.1 / max(n, 1)) / width + 0.5)
+
+
 def cells(edges: Array, width: float, n: float) -> Index:
     """The first count of each cell of this width, out to where a tenth of a row is expected."""
-    half = int(-ndtri(0.1 / max(n, 1)) / width + 0.5)
-    return np.unique(np.append(0, np.searchsorted(edges[:-2], np.arange(-half, half + 1) * width)))
+    half = _reach(width, n)
+    starts = edges[:-2].searchsorted(np.arange(-half - 1, half + 1) * width)
+    starts[0] = 0
+    return np.concatenate([starts[:1], starts[1:][starts[1:] > starts[:-1]]])
 
 
 # %% ../../nbs/projections/histograms.ipynb #24591b7d
@@ -143,12 +151,20 @@ def deviance(observed: Array, expected: Array) -> Array:
 TEST_WIDTHS = (0.2, 0.5, 1.1)  # narrow cells see a spike, wide ones a gentle excess
 
 
+@lru_cache(maxsize=8)
+def _test_cells(n: int) -> tuple[Array, Index]:
+    """The cells' borders at each width, end to end, and where each width's begin."""
+    halves = {width: _reach(width, n) for width in TEST_WIDTHS}
+    borders = [[-np.inf, *np.arange(-h, h + 1) * width, np.inf] for width, h in halves.items()]
+    return np.concatenate(borders), np.cumsum([0, *map(len, borders[:-1])])
+
+
 def surprise(seen: Profile) -> float:
     """How far a profile is from N(0, 1), in standard deviations of its sampling noise."""
-    n = seen.counts.sum()
-    expected, most = n * np.diff(ndtr(seen.edges)), 0.0
-    for width in TEST_WIDTHS:
-        starts = cells(seen.edges, width, n)
-        z = deviance(np.add.reduceat(seen.counts, starts), np.add.reduceat(expected, starts))
-        most = max(most, z @ z - len(z) - np.sqrt(2 * len(z)))
-    return float(np.sqrt(most))
+    below = np.concatenate([[0], seen.counts.cumsum()])
+    borders, firsts = _test_cells(int(below[-1]))
+    at = seen.edges.searchsorted(borders)
+    observed, expected, real = below[at], below[-1] * ndtr(seen.edges[at]), at[1:] > at[:-1]
+    z = deviance((observed[1:] - observed[:-1]) * real, expected[1:] - expected[:-1])
+    squares, count = np.add.reduceat([z * z * real, real], firsts, axis=1)
+    return float(max((squares - count - np.sqrt(2 * count)).max(), 0) ** 0.5)

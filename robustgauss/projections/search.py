@@ -9,55 +9,56 @@ __all__ = []
 import numpy as np
 
 from ..numerics.arrays import Array, Rng
-from ..numerics.kernels import blocks, gram, mean_score, squared_norms, weighted_sum
+from ..numerics.kernels import blocks, mean_score, squared_norms, weighted_sum, with_ones
 
 
 # %% ../../nbs/projections/search.ipynb #dc656706
 def unit_rows(vectors: Array) -> Array:
     """Each row scaled to length 1. A row too short to have a length in floating point becomes 0."""
-    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
-    return np.asarray(vectors / np.where(lengths > 0, lengths, np.inf))
+    lengths = np.sqrt(np.vecdot(vectors, vectors))
+    lengths[lengths == 0] = np.inf
+    return np.asarray(vectors / lengths[:, None])
 
 
 # %% ../../nbs/projections/search.ipynb #25283c27
 FREQUENCIES = (1.5, 2.5)  # the lower sees further from a poor start; the higher sees finer detail
 
 
-def _waves(rows: Array, share: Array, frequencies: Array) -> tuple[Array, Array]:
-    """The means of (y, 1) cos(f . y) and of (y, 1) sin(f . y), for each row f of `frequencies`."""
-    k, d = frequencies.shape
-    sums = np.zeros((2 * k, d + 1))
-    for block in blocks(len(rows)):
-        angle = frequencies.astype(rows.dtype) @ rows[block].T
-        waves = np.concatenate([np.cos(angle), np.sin(angle, out=angle)])
-        waves *= share[block]
-        sums[:, :d] += waves @ rows[block]
-        sums[:, d] += waves.sum(axis=1)
-    return sums[:k], sums[k:]
-
-
 # %% ../../nbs/projections/search.ipynb #cf3d33d0
 def climb(rows: Array, weights: Array, starts: Array, steps: int) -> Array:
     """From each start, at each frequency, the direction of largest gap met. Largest gap first."""
-    share = (weights / weights.sum()).astype(rows.dtype)
-    v = np.repeat(unit_rows(starts), len(FREQUENCIES), axis=0)
-    omega = np.resize(FREQUENCIES, len(v))[:, None]
-    best, best_gap = v.copy(), np.zeros(len(v))
+    weighted = with_ones(rows) * (weights / weights.sum()).astype(rows.dtype)[:, None]
+    v, omega = (
+        unit_rows(starts).repeat(len(FREQUENCIES), 0),
+        np.array(FREQUENCIES * len(starts))[:, None],
+    )
+    usual, met, gaps = np.exp(-(omega**2) / 2), list[Array](), list[Array]()
     for _ in range(steps):
-        cosines, sines = _waves(rows, share, omega * v)
-        wave = cosines + 1j * sines
-        gap = wave[:, -1:] - np.exp(-(omega**2) / 2)
-        better = np.abs(gap[:, 0]) > best_gap
-        best[better], best_gap[better] = v[better], np.abs(gap[better, 0])
-        v = unit_rows((gap.conj() * (1j * wave[:, :-1] + omega * wave[:, -1:] * v)).real)
-    return best[np.argsort(-best_gap)]
+        wave, frequencies = (
+            np.zeros((len(v), weighted.shape[1]), complex),
+            (omega * v).astype(rows.dtype),
+        )
+        for block in blocks(len(rows), 1024):  # the means of (y, 1) exp(i omega v . y)
+            angle = frequencies @ rows[block].T
+            wave += np.cos(angle) @ weighted[block] + 1j * (np.sin(angle) @ weighted[block])
+        gap = wave[:, -1:] - usual
+        met, gaps = [*met, v], [*gaps, np.abs(gap[:, 0])]
+        v = unit_rows((gap.conj() * (1j * wave[:, :-1] + wave[:, -1:] * frequencies)).real)
+    order = np.argsort(-np.max(gaps, axis=0))
+    return np.asarray(np.array(met)[np.argmax(gaps, axis=0)[order], order])
 
 
 # %% ../../nbs/projections/search.ipynb #07b8c4a5
 def extreme_axes(matrix: Array, count: int) -> Array:
     """The eigenvectors furthest from the median eigenvalue, as rows, furthest first."""
     values, vectors = np.linalg.eigh(matrix)
-    return np.asarray(vectors.T[np.argsort(-np.abs(values - np.median(values)))[:count]])
+    return np.asarray(
+        vectors.T[
+            np.argsort(
+                -np.abs(2 * values - values[len(values) // 2] - values[~(len(values) // 2)])
+            )[:count]
+        ]
+    )
 
 
 # %% ../../nbs/projections/search.ipynb #d894d486
@@ -80,7 +81,7 @@ def radial_starts(rows: Array, weights: Array) -> Array:
     return np.vstack([part for s in scores for part in (s.linear, extreme_axes(s.matrix, 3))])
 
 
-# %% ../../nbs/projections/search.ipynb #3aeb61be
+# %% ../../nbs/projections/search.ipynb #0b4818df
 def skewed_direction(rows: Array, weights: Array, start: Array) -> Array:
     """A direction of large third moment, of shape (1, d), by power iteration from `start`."""
     v = unit_rows(start[None])
@@ -90,26 +91,7 @@ def skewed_direction(rows: Array, weights: Array, start: Array) -> Array:
     return v
 
 
-# %% ../../nbs/projections/search.ipynb #382ef2d8
-BLENDS = np.array([[1, -0.6], [0.3, -1], [-1, -1.2]])  # of the fourth and sixth cumulants
-NARROWING = 0.6  # the share of the dimensions that each step keeps
-
-
-def narrowed_starts(rows: Array, weights: Array) -> Array:
-    """For each blend, the two directions that are left after narrowing again and again."""
-    first = [gram(rows, shape) for shape in radial_weights(rows, weights, 3)]
-    starts = []
-    for blend in BLENDS:
-        within, basis, matrix = rows, np.eye(rows.shape[1]), np.tensordot(blend, first, 1)
-        while (k := int(NARROWING * len(basis))) > 2:
-            top = np.linalg.eigh(matrix)[1][:, : -k - 1 : -1]
-            within, basis = within @ top.astype(rows.dtype), top.T @ basis
-            matrix = gram(within, blend @ radial_weights(within, weights, 3))
-        starts.append(np.linalg.eigh(matrix)[1].T[-2:] @ basis)
-    return np.vstack(starts)
-
-
-# %% ../../nbs/projections/search.ipynb #0ed1e9f7
+# %% ../../nbs/projections/search.ipynb #f14342f9
 def _slopes(t: Array, squares: Array, d: int, blur: float) -> Array:
     """The slopes for the fifth and sixth cumulants, at projections t of rows with these squares."""
     r = squares - t * t - (d + 1)
@@ -174,17 +156,23 @@ def _walked_starts(rows: Array, weights: Array, count: int, rng: Rng) -> Array:
 # %% ../../nbs/projections/search.ipynb #6d68142a
 def distinct(directions: Array, count: int, overlap: float = 0.9) -> Array:
     """The first `count` unit rows whose cosine with each earlier choice is at most `overlap`."""
-    chosen: list[int] = []
-    cosines = np.abs(directions @ directions.T)
-    for i, row in enumerate(cosines):
-        if len(chosen) < count and row[i] > 0.5 and not (row[chosen] > overlap).any():
-            chosen.append(i)
+    chosen, cosines = list[int](), np.abs(directions @ directions.T)
+    free = cosines.diagonal() > 0.5
+    while len(chosen) < count and free.any():
+        chosen.append(i := int(free.argmax()))
+        free &= cosines[i] <= overlap
+        free[i] = False
     return directions[chosen]
 
 
 # %% ../../nbs/projections/search.ipynb #da0b659d
 RANDOM_STARTS = 6
-SCOUT_ROWS = 10_000  # the least on which all the starts climb; the best few go on to more rows
+SCOUT_ROWS = 10_000  # the least on which the starts of a deep search climb
+
+
+def scout_rows(n: int, d: int) -> int:
+    """On how many of n rows all the starts climb."""
+    return max(500 * d, n // 10)
 
 
 def odd_directions(
@@ -197,14 +185,14 @@ def odd_directions(
     n, d = rows.shape
     if d == 1:
         return np.ones((1, 1))
+    few, steps = scout_rows(n, d), 4
+    blind: Array = rng.standard_normal((2, d))
     if deep:
         enough = max(SCOUT_ROWS, d**3) // 2  # with so many rows, a walk seldom fails
         blind = _walked_starts(rows[:enough], weights[:enough], RANDOM_STARTS, rng)
-    else:
-        blind = rng.standard_normal((RANDOM_STARTS, d))
-    starts = [hints, radial_starts(rows, weights), blind]
-    few = max(SCOUT_ROWS, 500 * d, n // 7)
-    found = distinct(climb(rows[:few], weights[:few], np.vstack(starts), 6), count + 1)
-    if deep:
-        found = np.vstack([found, narrowed_starts(rows, weights)])
-    return distinct(climb(rows[: 4 * few], weights[: 4 * few], found, 4), count)
+        few, steps = max(few, SCOUT_ROWS), 6
+    starts = unit_rows(np.vstack([hints, radial_starts(rows, weights), blind]))
+    found = climb(rows[:few], weights[:few], distinct(starts, len(starts)), steps)
+    if n > few:
+        found = climb(rows[: 4 * few], weights[: 4 * few], distinct(found, count), steps - 2)
+    return distinct(found, count)

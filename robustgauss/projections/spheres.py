@@ -11,17 +11,17 @@ from scipy.special import chdtri
 
 from ..numerics.arrays import Array
 from ..numerics.kernels import gram
-from .search import BLENDS, radial_weights
+from .search import FREQUENCIES, radial_weights
 
 # %% ../../nbs/projections/spheres.ipynb #bdcd05b7
-_SHELL_FREQUENCY = 2.5  # as the higher frequency for lines; at 4 the climb loses its way
+BLENDS = np.array([[1, -0.6], [0.3, -1], [-1, -1.2]])  # of the fourth and sixth cumulants
 _SHELL_STEPS = 8  # a climb that has not arrived by then is following noise
 _SHELL_SIZES = (2, 3, 4)  # in more directions a sphere shows in the plain distance
 
 
 def _climb_shell(rows: Array, share: Array, bases: Array) -> Array:
     """From orthonormal `bases` of shape (starts, k, d), the one of largest gap that is met."""
-    (starts, k, d), omega = bases.shape, _SHELL_FREQUENCY
+    (starts, k, d), omega = bases.shape, max(FREQUENCIES)
     usual = np.exp(1j * omega * np.sqrt(chdtri(k, np.linspace(0, 1, 201)[1::2]) + 1)).mean()
     best, best_gap = bases[0], 0.0
     for _ in range(_SHELL_STEPS):

@@ -33,7 +33,7 @@ class Tails(NamedTuple):
 
 
 def _sides(above: Array, below: Array) -> Array:
-    return np.stack([above, below, above + below], axis=1)
+    return np.array([above, below, above + below]).swapaxes(0, 1)
 
 
 def threshold(cell: Index) -> Array:
@@ -42,21 +42,23 @@ def threshold(cell: Index) -> Array:
 
 def _sums_beyond(u: Array) -> Array:
     """The sums of 1, |u| and u^2 from each threshold outwards, of shape (3, 2 sides, K, B)."""
-    k, size = len(u), np.minimum(np.abs(u), 2.0**_OCTAVES).ravel()
-    cell = np.log2(np.maximum(size, 0.5, dtype=np.float32)) * _STEPS + 1
-    cell = np.maximum(cell, 0).astype(np.intp)
+    k, size = len(u), np.minimum(np.abs(u), 2.0**_OCTAVES)
+    cell = np.log(size.clip(2 ** (-0.5 / _STEPS))) * float(_STEPS / np.log(2)) + 1
     b = int(cell.max()) + 2
-    cell += ((np.arange(k)[:, None] + k * (u < 0)) * b).ravel()
+    cell = (
+        cell.astype(np.int32) + (u < 0) * np.int32(k * b) + np.arange(0, k * b, b)[:, None]
+    ).ravel()
+    size = size.ravel().astype(float)
     sums = np.array([np.bincount(cell, w, 2 * k * b) for w in (None, size, size * size)])
     return np.asarray(sums.reshape(3, 2, k, b)[..., ::-1].cumsum(-1)[..., ::-1])
 
 
 def tails(scores: Array, blur: Array) -> Tails:
     n, median = scores.shape[1], quantile(scores, 0.5)
-    u = scores - median[:, None]
+    u = np.subtract(scores, median[:, None], out=np.empty(scores.shape, np.float32))
     unit = np.maximum(blur / 2, _LEAST_UNIT * (1 + np.abs(median)))
     unit = _OFF_LATTICE * np.maximum(quantile(np.abs(u), 0.5), unit)
-    count, first, second = _sums_beyond(u / unit[:, None])
+    count, first, second = _sums_beyond(u / unit[:, None].astype(np.float32))
     total, squares = (first[0] - first[1])[:, :1, None], (second[0] + second[1])[:, :1, None]
     beyond, net = _sides(*count), _sides(count[0], -count[1])
     rest = np.maximum(n - beyond, 1)

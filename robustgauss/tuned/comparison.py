@@ -17,17 +17,17 @@ from robustgauss.filtering.settings import (
     USUAL_EPS,
     cap_of,
     share_left,
+    usual_noise,
     with_slack,
 )
 from robustgauss.filtering.shape import SHAPE_ROWS, leaves_a_misfit, shape_pvalue
 from robustgauss.filtering.weights import Filter, WeightedRows
-from robustgauss.numerics.arrays import RIDGE, Array, Mask
+from robustgauss.numerics.arrays import RIDGE, Array
 from robustgauss.numerics.kernels import squared_norms, whitened
 from robustgauss.projections.downweighting import TRACE
 from robustgauss.tables.columns import FEWEST
-from robustgauss.tuned.gaussian_filter import fence
 from robustgauss.tuned.gaussian_part import best_transform
-from robustgauss.tuned.mixture import Part, best_part, overlap_of, refit, smooth_fit
+from robustgauss.tuned.mixture import Part, luck_of, overlap_of, refit, smooth_fit
 
 
 # %% ../../nbs/tuned/comparison.ipynb #c25a7126
@@ -50,12 +50,6 @@ class Evidence(NamedTuple):
         """The chance that the rows are planted, with a trace rounded away."""
         chance = float(expit(self.margin))
         return chance if TRACE < chance < 1 - TRACE else round(chance)
-
-
-# %% ../../nbs/tuned/comparison.ipynb #d34acdd7
-def luck_of(parameters: float) -> float:
-    """The gain that a search over so many parameters seldom exceeds on Gaussian rows."""
-    return float(parameters - 1.5 * np.log(FALSE_ALARM))
 
 
 # %% ../../nbs/tuned/comparison.ipynb #19ab4011
@@ -115,6 +109,7 @@ class Case(NamedTuple):
         majority = state.total > max(1.01 * (1 - MINORITY) * self.n, (self.n + self.n**0.5) / 2)
         return (
             (self.eps is not None or (majority and state.doubt <= MOST_DOUBT))
+            and (self.whole or self.within_cap(state))
             and shape_pvalue(state, self.columns, hidden) > FALSE_ALARM / 2
             and not any(leaves_a_misfit(state, f, hidden) for f in suspects)
         )
@@ -122,12 +117,16 @@ class Case(NamedTuple):
     @property
     def expected(self) -> float:
         """The share that may well be planted: eps, or two standard errors above the usual."""
-        return self.eps or USUAL_EPS + 2 * (USUAL_EPS * (1 - USUAL_EPS) / self.n) ** 0.5
+        return self.eps or USUAL_EPS + 2 * usual_noise(self.n)
 
     def within_cap(self, state: WeightedRows) -> bool:
         """Whether a removal is, both in rows and in weight."""
         cap = cap_of(self.expected, self.n)
         return bool(self.spent + max((state.weights < 0.5).sum(), state.n - state.total) <= cap)
+
+    def leaves_most(self, weights: Array) -> bool:
+        """Whether over half of the table is kept, as it always must be."""
+        return bool(2 * (weights >= 0.5).sum() > self.n)
 
     def vouched(self, state: WeightedRows) -> bool:
         """Whether a given eps accounts for all the weight that is removed."""
@@ -146,14 +145,18 @@ _OVERLAP_ROWS = 500  # a misfit as large as real measurements have would show in
 
 
 def _overlap(state: WeightedRows, m: int) -> float:
-    return 1.25 * float(
-        overlap_of(state.weights[:m])
-    )  # a skewed tail gains a little over its entropy
+    # A skewed tail gains a little over its entropy.
+    return 1.25 * float(overlap_of(state.weights[:m]))
+
+
+def _overlap_if_gaussian(case: Case, state: WeightedRows, m: int) -> float:
+    scatter = not any(f.score.is_linear or f.core for f in state.filters)
+    return 0 if scatter or case.vouched(state) else _overlap(state, m) * min(_OVERLAP_ROWS / m, 1)
 
 
 def as_smooth(case: Case, state: WeightedRows, gain: float, following: Part) -> Evidence:
     """The evidence for a part, on the pilot rows, if the others are smooth."""
-    luck, overlap = luck_of(state.d + 3), _overlap(state, case.pilot)
+    luck, overlap = following.luck, _overlap(state, case.pilot)
     rival = max(0, following.gain - luck, _RIVALS * (following.net_gain - luck))
     excess = case.pilot * case.excess(state, case.expected) if case.within_cap(state) else np.inf
     return Evidence(gain, luck, overlap, rival, excess)
@@ -162,16 +165,13 @@ def as_smooth(case: Case, state: WeightedRows, gain: float, following: Part) -> 
 def as_gaussian(case: Case, state: WeightedRows, gain: float, luck: float, m: int) -> Evidence:
     """The evidence for a removal, on the first m rows, if the others are Gaussian."""
     rows, within = state.rows[: case.pilot], case.within_cap(state)
-    overlap = _overlap(state, m) * min(_OVERLAP_ROWS / m, 1) * (not case.vouched(state))
-    subgroup = any(f.score.is_linear for f in state.filters)
-    excess = min(m, SHAPE_ROWS) * case.excess(state, case.eps or USUAL_EPS) * subgroup
-    excess = excess if within or case.whole else np.inf
-    evidence = Evidence(gain, luck, overlap, 0, excess)
+    lines = [f for f in state.filters if f.score.is_linear]
+    excess = min(m, SHAPE_ROWS) * case.excess(state, case.eps or USUAL_EPS) * bool(lines)
+    evidence = Evidence(gain, luck, _overlap_if_gaussian(case, state, m), 0, excess)
     if not evidence.belief or state.known_mean or state.known_cov:
         return evidence
     rivals = [skew_gain(rows @ case.columns) - state.d] * (case.columns.shape[1] == state.d)
-    lines = [f.score(rows) for f in state.filters if f.score.is_linear and not within]
-    rivals += [skew_gain(along[:, None]) for along in lines]  # skew need not follow a column
+    rivals += [skew_gain(f.score(rows)[:, None]) for f in lines if not within]
     return evidence._replace(rival=max([0, *rivals]) * m / case.pilot)
 
 
@@ -182,74 +182,46 @@ class Choice(NamedTuple):
     state: WeightedRows
     gaussian: bool
     belief: float
-    fit: float = 0  # the penalised gain for each row
+    examined: list[Filter]  # the suspects of the Gaussian filter's last round
 
 
-def judge_filter(case: Case, state: WeightedRows) -> Choice:
-    """The Gaussian filter's removal, which must have left rows that look Gaussian."""
-    luck = sum(luck_of(f.freedom / 2) for f in state.filters)
-    charged = 0 if case.vouched(state) else luck  # each has passed a test of its own
+def best_of(*choices: Choice) -> Choice:
+    """A likely removal that leaves a Gaussian, or else the likeliest."""
+    return max(choices, key=lambda c: (c.gaussian and c.belief > 0.5, c.belief))
+
+
+# %% ../../nbs/tuned/comparison.ipynb #709c7004
+def with_part(case: Case, part: Part) -> WeightedRows | None:
+    """The rows without the mixture's part, unless it is past believing, or half of the table."""
+    state, luck = case.plain.copy(), part.luck
+    if not Evidence(part.gain, luck, 0, 0, 0).belief:
+        return None
+    state.filters.append(part.as_filter())
+    if not case.leaves_most(state.filters[0].weights()):
+        return None
+    state.update()
+    overlap = _overlap_if_gaussian(case, state, case.pilot)  # the least that any reading charges
+    return state if Evidence(part.gain, luck, overlap, 0, 0).belief else None
+
+
+def judge_filter(case: Case, state: WeightedRows, to_beat: float) -> float:
+    """The belief in the Gaussian filter's removal, which must have left rows that look Gaussian.
+
+    To pass the cap, it must gain more than `to_beat` for each row.
+    """
+    luck = sum(luck_of(f.freedom / 2) for f in state.filters) * (not case.vouched(state))
     enough = max(int(1000 * state.n / max(state.n - state.total, 1)), case.pilot)
     for m in sorted({min(enough, state.n), state.n}):
-        if (belief := as_gaussian(case, state, gain := gain_of(state, m), charged, m).belief) == 1:
+        gain = gain_of(state, m)
+        beaten = gain - 3 * max(gain, 0) ** 0.5 < to_beat * m and not case.within_cap(state)
+        if (belief := 0 if beaten else as_gaussian(case, state, gain, luck, m).belief) == 1:
             break
-    if belief and not state.known_cov:
-        belief *= best_part(state, case.pilot, []).net_gain <= luck_of(state.d + 3)
-    return Choice(state, True, belief, (gain - 3 * max(gain, 0) ** 0.5) / m - luck / case.pilot)
+    return belief
 
 
-def judge_part(case: Case, part: Part, suspects: list[Filter]) -> Choice:
-    """The mixture's removal, in the better of its two readings."""
-    state, luck = case.plain.copy(), luck_of(case.plain.d + 3)
-    state.filters.append(part.as_filter())
-    if 2 * (state.filters[0].weights() >= 0.5).sum() <= case.n:  # never half of a table
-        return Choice(case.plain, False, 0, -np.inf)
-    state.update()
-    following, fenced = best_part(state, case.pilot, []), state.copy()
-    smooth = as_smooth(case, state, part.gain, following)
-    fence(fenced)
-    fit = (part.gain - luck) / case.pilot if following.net_gain <= luck else -np.inf
-    if following.net_gain > luck or not case.is_gaussian(fenced, state.filters + suspects):
-        return Choice(state, False, smooth._replace(luck=luck_of(2 * state.d + 3)).belief, fit)
-    other = as_gaussian(case, fenced, part.gain, luck, case.pilot)
-    if not state.filters[0].score.is_linear:  # scatter is no slice of a skewed tail
-        other = other._replace(overlap=0)
-    return Choice(fenced, True, max(smooth.belief, other.belief), fit)
-
-
-# %% ../../nbs/tuned/comparison.ipynb #563afbc3
-def _in_part(case: Case, choice: Choice) -> Choice:
-    """The removal, scaled by the chance that it is right."""
-    state, gaussian, belief, _ = choice
-    if belief == 1:
-        return choice
-    if belief < 0.5:  # a fence is all or nothing
-        state, gaussian = case.plain.copy(), False
-        state.filters = choice.state.filters
-    for f in state.filters:
-        f.keep = 1 - np.float32(belief) * (1 - f.keep)
-    state.update()
-    return Choice(state, gaussian, belief)
-
-
-def compare(
-    case: Case, choices: list[Choice], suspects: list[Filter], guesses: list[Mask]
-) -> tuple[Choice | None, Filter | None]:
-    """The best of these choices and the mixture's, and any part that is apart and yet is kept."""
-    part, luck = None, luck_of(case.plain.d + 3)
-    if not case.plain.known_cov:
-        part = best_part(case.plain, case.pilot, guesses)
-        if Evidence(part.gain, luck, 0, 0, 0).belief:
-            mixed = judge_part(case, part, suspects)
-            choices = [
-                c
-                for c in choices
-                if mixed.gaussian or c.fit > mixed.fit or case.within_cap(c.state)
-            ]
-            choices.append(mixed)
-    best = max(
-        choices, key=lambda c: (c.gaussian and c.belief > 0.5, c.belief, c.fit), default=None
-    )
-    belief = best.belief if best else 0
-    apart = part.as_filter() if part and belief < 0.5 and part.net_gain > 2 * luck else None
-    return _in_part(case, best) if best and belief else None, apart
+def judge_part(case: Case, part: Part, mixed: Choice, following: Part) -> Choice:
+    """The mixture's removal, if the rows that it leaves need only be smooth."""
+    gaussian, d = mixed.gaussian and following.net_gain <= following.luck, mixed.state.d
+    evidence = as_smooth(case, mixed.state, part.gain, following)
+    belief = evidence._replace(luck=luck_of(d + 3 + d * (not gaussian))).belief
+    return mixed._replace(gaussian=gaussian, belief=belief)

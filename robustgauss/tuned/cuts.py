@@ -80,7 +80,6 @@ def start_of(y: Array, known_mean: bool, settings: Settings) -> Cut:
 
 
 # %% ../../nbs/tuned/cuts.ipynb #34256b44
-NEAREST = 3.5  # standard deviations; a Gaussian has 2 rows in 10,000 beyond
 _APART, _PLAIN, _FAR = 6, 8, 15  # to pass the cap; in one column; to go first
 
 
@@ -94,6 +93,8 @@ class Removal(NamedTuple):
 
 def _best(cuts: Cuts, among: Mask) -> list[int]:
     """For each score that has one, the cut with the most rows beyond the bound. Worst first."""
+    if not among.any():
+        return []
     order = np.flatnonzero(among)[np.argsort((cuts.allowed - cuts.size)[among], kind="stable")]
     best = order[np.unique(cuts.score[order], return_index=True)[1]]
     return sorted(best, key=lambda i: cuts.allowed[i] / cuts.size[i])
@@ -186,11 +187,11 @@ class CutFilter(_Cutting):
         if not suspects:
             return []
         cuts = self._cuts(suspects)
-        total, far, near = self.spent + cuts.size, cuts.distance >= _FAR, cuts.distance >= NEAREST
+        total, far = self.spent + cuts.size, cuts.distance >= _FAR
         odds = total / (len(self.y) - total)
         plain = cuts.valley & (cuts.distance >= np.maximum(_APART, 3 * _APART * odds))
         allowed = (total <= self.cap) | plain
-        for among in (far,) if self._only_far else (far, near):
+        for among in (far,) if self._only_far else (far, np.True_):
             best = _best(cuts, among & allowed)
             for place, i in enumerate(best):
                 first = _aimed(suspects, cuts, i)
@@ -200,7 +201,7 @@ class CutFilter(_Cutting):
                     return [first, *(suspects[cuts.score[k]] for k in best[place + 1 :])]
                 allowed[i] = False
         self.spared = None
-        if refused := _best(cuts, near & ~allowed):
+        if refused := _best(cuts, ~allowed):
             i = max(refused, key=lambda i: cuts.size[i] * cuts.distance[i])
             self.spared = self._removal(_aimed(suspects, cuts, i))
         return []

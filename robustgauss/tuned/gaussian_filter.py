@@ -10,14 +10,14 @@ import numpy as np
 from scipy.special import betainccinv, chdtri
 
 from ..filtering.loop import run_filter
-from ..filtering.scores import as_filter, evidence, refined, suspects
+from ..filtering.scores import evidence, refined, suspects
 from ..filtering.weights import Fence, Filter, WeightedRows
 from ..numerics.arrays import Array, Gaussian, Rng
 from ..numerics.kernels import model_distances, quantile, whitener
-from ..projections.downweighting import TRACE, Core, thin, within_budget
-from ..projections.search import unit_rows
+from ..projections.downweighting import TRACE, thin, within_budget
+from ..projections.search import scout_rows
 from ..subroutines.start import STRAY
-from ..tables.columns import MAJORITY
+from ..tables.columns import FEWEST, MAJORITY
 from ..tables.progress import Tick
 
 # %% ../../nbs/tuned/gaussian_filter.ipynb #294078e1
@@ -87,18 +87,6 @@ def fit_filter(state: WeightedRows, f: Filter) -> None:
     state.update()
 
 
-# %% ../../nbs/tuned/gaussian_filter.ipynb #dea95aab
-COARSE = 0.15  # if the inliers' standard deviation on a score is less, they fill too few bins
-
-
-def _rebinned(state: WeightedRows, f: Filter) -> Filter | None:
-    """A linear filter on the scale of the model that it has left, if its own is far too wide."""
-    if not f.score.is_linear:
-        return None
-    p = f.score.polynomial.under(state.model)[1]
-    return as_filter(state, p, f.spectrum) if p.norm < COARSE else None
-
-
 # %% ../../nbs/tuned/gaussian_filter.ipynb #0215fcde
 _SETTLED = 0.02  # standard deviations between the model and the largest Gaussian that fits
 
@@ -109,8 +97,8 @@ def add_filter(state: WeightedRows, f: Filter) -> None:
     fit_filter(state, f)
     refining = f.clean is None and not (state.known_cov and f.score.is_linear)
     for _ in range(_REFITS):
-        rival = _rebinned(state, f) or (refined(state, f) if refining else None)
-        refining = refining and rival is not None
+        rival = refined(state, f) if refining else None
+        refining = rival is not None
         if rival is not None:
             state.filters[-1] = f = rival
         elif f.score.is_linear or (f.core is not None and abs(f.core.shift) < _SETTLED):
@@ -129,47 +117,14 @@ def margin(d: int, known_cov: bool, eps_given: bool) -> float:
     return _MARGIN - eps_given * (not known_cov) * min(d * (d + 3) / 2 / _MANY_PARAMETERS, 1)
 
 
-# %% ../../nbs/tuned/gaussian_filter.ipynb #2e232bee
-_DOMINATED = (
-    0.6  # the share of a cell that is excess, from which down-weighting it costs few inliers
-)
-SURE = 5.0  # evidence beyond the margin that overfitting cannot explain
-
-
-def _is_sharp(state: WeightedRows, f: Filter) -> bool:
-    """Whether a fifth of the excess over the model lies in cells that it dominates."""
-    seen = state.profile(f, state.weights)
-    lost = 1 - thin(seen, Core(0, 1, 1, 1))
-    return bool(seen.counts @ (lost * (lost > _DOMINATED)) > seen.counts @ lost / 5)
-
-
-def _ranked(state: WeightedRows, waiting: list[Filter], needed: float) -> list[Filter]:
-    """The filters with enough evidence, best first.
-
-    k sharp cuts along independent directions beat one blurred cut on their radius, so each is
-    credited with the evidence of all k.
-    """
-    strength = np.array([evidence(state, f, state.weights) - needed for f in waiting])
-    lines = [
-        i
-        for i, f in enumerate(waiting)
-        if f.score.is_linear and strength[i] > SURE and _is_sharp(state, f)
-    ]
-    if lines:
-        peers = [f for f in state.filters if f.score.is_linear] + [waiting[i] for i in lines]
-        directions = unit_rows(np.array([f.score.polynomial.linear for f in peers]))
-        strength[lines] *= np.sqrt(np.linalg.matrix_rank(directions, tol=0.5))
-    return [waiting[i] for i in np.argsort(-strength) if strength[i] > 0]
-
-
 # %% ../../nbs/tuned/gaussian_filter.ipynb #a8731934
 MOST_ROUNDS = 6  # a round deals with several groups, and one search is most of its time
 WORTHWHILE = 0.03  # a round that adds less than this share to what is removed has found nothing
-FIRST_ROWS = 12_000  # rows of the first search
-_FIRST_PER_COLUMN = 400  # if that is more
-_PLAIN = 15  # evidence beyond the margin that a search of only the first rows must show
-_SPENT = 0.98  # of the budget; no more filters are made
-_SURELY_SPENT = 0.75  # of the budget, on plain outliers; the rest can do little harm
+
+
+def only_tidies(state: WeightedRows, before: float) -> bool:
+    """Whether what has gone since the total was `before` is small beside what had gone by then."""
+    return bool(before - state.total <= min(state.cut + state.n - before, state.n / 5) / 5)
 
 
 # %% ../../nbs/tuned/gaussian_filter.ipynb #ef33883a
@@ -179,27 +134,26 @@ class GaussianFilter:
     def __init__(self, state: WeightedRows, needed: float, rng: Rng, most_doubt: float = 1) -> None:
         self.state, self.needed, self.rng, self.most_doubt = state, needed, rng, most_doubt
         self.examined: list[Filter] = []
-        self.cleared = False  # whether the last search found no suspect guilty
-        self._few, self._rounds = max(FIRST_ROWS, _FIRST_PER_COLUMN * state.d), 0
-        self._thorough = state.n < 2 * self._few or not state.untouched
-        self._distances = fence(state)
+        self.cleared = True  # whether the last search found no suspect guilty
+        self._distances, self._start, self._rounds = fence(state), state.total, 0
+
+    @property
+    def only_tidied(self) -> bool:
+        return only_tidies(self.state, self._start)
 
     def suspects(self) -> list[Filter]:
         state, self._before, self._rounds = self.state, self.state.total, self._rounds + 1
-        self.cleared = False
-        self._thorough |= self._rounds >= MOST_ROUNDS - 1
-        m = state.n if state.untouched else min(max(state.n // 2, 4 * self._few), state.n)
-        self.examined = suspects(
-            state, self._distances, m if self._thorough else self._few, self.rng
-        )
+        if state.known_cov or state.n + state.cut > FEWEST * state.d:
+            m = state.n if state.untouched else min(3 * scout_rows(state.n, state.d), state.n)
+            self.examined = suspects(state, self._distances, m, self.rng)
         return self.examined
 
     def guilty(self, suspects: list[Filter]) -> list[Filter]:
-        if self.state.n - self.state.total >= _SPENT * self.state.budget:
-            return []
-        found = _ranked(self.state, suspects, self.needed + _PLAIN * (not self._thorough))
-        self.cleared = not found and self._thorough and self.state.total == self._before
-        return found
+        state, spent = self.state, self.state.n - self.state.total > self.state.budget - 1
+        strength = {f: evidence(state, f, state.weights) for f in suspects}
+        found = sorted((f for f in suspects if strength[f] > self.needed), key=strength.__getitem__)
+        self.cleared = not found and state.total == self._before
+        return [] if spent else found[::-1]
 
     def remove(self, suspect: Filter) -> None:
         add_filter(self.state, suspect)
@@ -208,13 +162,11 @@ class GaussianFilter:
         state = self.state
         for f in state.filters if removals and len(state.filters) > 1 else []:
             fit_filter(state, f)
-        found = self._before - state.total > WORTHWHILE * (state.n - self._before)
-        if (self._thorough and not found) or state.doubt > self.most_doubt:
+        little = self._before - state.total <= WORTHWHILE * (state.n - self._before)
+        if little or self.only_tidied or state.doubt > self.most_doubt:
             return True
-        self._distances = self._distances if state.total == self._before else fence(state)
-        self._thorough |= not found or len(state.filters) == 1
-        lost = 1 - state.weights
-        return bool(lost @ lost > _SURELY_SPENT * state.budget > 0) or self._rounds == MOST_ROUNDS
+        self._distances = fence(state)
+        return self._rounds == MOST_ROUNDS
 
 
 # %% ../../nbs/tuned/gaussian_filter.ipynb #b9f55f7a

@@ -24,6 +24,12 @@ from robustgauss.tuned.residuals import Predictors, Residuals, least_squares, re
 
 
 # %% ../../nbs/tuned/gaussian_part.ipynb #82064238
+def _arcsinh(u: Array) -> tuple[Array, Array]:
+    """The function and the logarithm of its slope, several times faster than NumPy's own."""
+    root = np.sqrt(1 + u * u)
+    return np.copysign(np.log(np.abs(u) + root), u), -np.log(root)
+
+
 class Transform(NamedTuple):
     """Johnson's transform of some columns, scaled to leave 0 in place with a slope of 1."""
 
@@ -35,14 +41,16 @@ class Transform(NamedTuple):
         if not self.columns:
             return z
         z, (columns, pivot, width) = z.copy(), self
-        curve = np.arcsinh((z[:, columns] - pivot) / width) + np.arcsinh(pivot / width)
+        curve = _arcsinh((z[:, columns] - pivot) / width)[0] + np.arcsinh(pivot / width)
         z[:, columns] = curve * np.hypot(width, pivot)
         return z
 
     def log_slope(self, z: Array) -> float:
         """The sum of log t' over the cells of z."""
         columns, pivot, width = self
-        return float(np.log(np.hypot(width, pivot) / np.hypot(width, z[:, columns] - pivot)).sum())
+        return float(
+            np.log((width**2 + pivot**2) / (width**2 + (z[:, columns] - pivot) ** 2)).sum() / 2
+        )
 
 
 # %% ../../nbs/tuned/gaussian_part.ipynb #a86249c9
@@ -63,8 +71,10 @@ def best_transform(z: Array, columns: tuple[int, ...]) -> Transform:
     x = np.sort(z[:, columns].T)[:, np.arange(1, 400, 2) * len(z) // 400]
     reach, width = np.array([(a, b) for a, widths in _GRID.items() for b in widths]).T
     pivot, width = np.hstack([x[:, :1] * reach, x[:, -1:] * reach]), np.tile(width, 2)
-    u = (x[:, None] - pivot[..., None]) / width[:, None]
-    loss = np.log(np.arcsinh(u).std(axis=2) * width + FLAT) + np.log1p(u * u).mean(axis=2) / 2
+    curve, log_slope = _arcsinh(
+        ((x[:, None] - pivot[..., None]) / width[:, None]).astype(np.float32)
+    )
+    loss = np.log(curve.std(axis=2) * width + FLAT) - log_slope.mean(axis=2)
     best = loss.argmin(axis=1)
     return Transform(columns, pivot[np.arange(len(x)), best], width[best])
 
@@ -80,37 +90,29 @@ def _fail_jarque_bera(y: Array) -> Mask:
     return np.asarray((size > chdtri(2, FALSE_ALARM)) & (variance > FLAT))
 
 
-def _is_only_skewed(column: Array) -> bool:
-    transform = best_transform(column[:, None], (0,))
-    return bool(transform.pivot[0] and not _fail_jarque_bera(transform(column[:, None]))[0])
-
-
 # %% ../../nbs/tuned/gaussian_part.ipynb #946865c8
 _KERNEL = np.exp(-((BIN_CENTRES[np.abs(BIN_CENTRES) < 0.5] / 0.15) ** 2) / 2)
 
 
-def _may_be_attacked(column: Array, share: float) -> bool:
-    """Whether a Gaussian fits under the column, and all but a `share` of the rest is apart."""
+def _under_a_bell(column: Array, share: float) -> tuple[bool, float]:
+    """Whether a bell fits with all but a `share` of the rest apart, and that rest's size."""
     pulse()
     column = column - quantile(column, 0.5)
     bins = bins_of(column / (robust_spread(np.abs(column)) + FLAT))
     seen = profile(Score(0, linear(np.ones(1))), Gaussian(np.zeros(1), np.eye(1)), bins)
     seen = seen._replace(counts=np.convolve(seen.counts, _KERNEL / _KERNEL.sum(), "same"))
     core = largest_core(seen, True, True)
-    lost = 1 - thin(seen, core)
+    lost, rest = 1 - thin(seen, core), 1 - core.level
     apart = seen.counts @ (lost * (lost > 3 / 4)) / len(column)
-    if 1 - core.level > USUAL_EPS * 1.25 + 3 / len(column) and _is_only_skewed(
-        column / column.std()
-    ):
-        return False
-    return bool(1 - core.level - apart <= share and missing(seen, core) < FALSE_ALARM / 5)
+    return bool(rest - apart <= share and missing(seen, core) < FALSE_ALARM / 5), rest
 
 
-def not_gaussian(y: Array, share: float) -> Mask:
-    """Which columns are not Gaussian, even if a `share` of their rows may be planted."""
-    odd = _fail_jarque_bera(y)
-    odd[odd] = [not _may_be_attacked(column, share) for column in y.T[odd]]
-    return np.asarray(odd)
+def not_gaussian(y: Array, share: float) -> tuple[Mask, Mask]:
+    """Which columns are not Gaussian even if a `share` may be planted, and which are doubtful."""
+    odd, fits, rest = _fail_jarque_bera(y), np.ones(y.shape[1], dtype=bool), np.zeros(y.shape[1])
+    for j in np.flatnonzero(odd):
+        fits[j], rest[j] = _under_a_bell(y[:, j], share)
+    return ~fits, fits & (rest * len(y) > cap_of(None, len(y)))
 
 
 # %% ../../nbs/tuned/gaussian_part.ipynb #37a2ed45
@@ -119,12 +121,13 @@ def _log_volume(z: Array, residuals: Residuals) -> float:
     return Covariance.of(moments(y - x @ least_squares(x, y)).cov).log_det() / 2
 
 
-def _transform(z: Array, plain: Residuals, odd: tuple[int, ...], share: float) -> Transform:
-    tried = best_transform(z, odd)
-    y = residuals_on(plain.predictors, changed := tried(z))(changed)
-    helps = ~not_gaussian(y[:, np.isin(plain.measured, odd)], share)
+def _transform(z: Array, plain: Residuals, odd: Mask, doubtful: Mask, share: float) -> Transform:
+    tried = best_transform(z, tuple(plain.measured[either := odd | doubtful].tolist()))
+    y = residuals_on(plain.predictors, changed := tried(z))(changed)[:, either]
+    helps = ~_fail_jarque_bera(y) & (tried.pivot != 0)
+    helps[odd[either]] = ~not_gaussian(y[:, odd[either]], share)[0]
     chosen = Transform(
-        tuple(np.compress(helps, odd).tolist()), tried.pivot[helps], tried.width[helps]
+        tuple(np.compress(helps, tried.columns).tolist()), tried.pivot[helps], tried.width[helps]
     )
     gain = _log_volume(z, plain) - _log_volume(chosen(z), plain) + chosen.log_slope(z) / len(z)
     return chosen if gain > 0 else Transform()
@@ -176,10 +179,11 @@ def gaussian_part(
     known = settings.known_mean or cov is not None
     if settings.inliers == "auto" and settings.eps != 0:
         share = cap_of(max(settings.eps or 0, USUAL_EPS), len(z)) / len(z)
-        odd = tuple(residuals.measured[not_gaussian(residuals(z[usual]), share)].tolist())
-        if odd and not known:
-            transform = _transform(z[usual], residuals, odd, share)
-        predictors = predictors.plus(tuple(j for j in odd if j not in transform.columns))
+        others, doubtful = not_gaussian(residuals(z[usual]), share)
+        if (others | doubtful).any() and not known:
+            transform = _transform(z[usual], residuals, others, doubtful, share)
+        odd = tuple({*residuals.measured[others].tolist(), *transform.columns})
+        predictors = predictors.plus(tuple(sorted({*odd} - {*transform.columns})))
     cov = None if cov is None else cov + np.diag(dither**2)
     if known and predictors.columns:
         residuals, cov = _implied(z, predictors.columns, cov)
@@ -188,6 +192,9 @@ def gaussian_part(
     y = residuals(transform(z))
     origin = y.mean(axis=0) * (not settings.known_mean)
     frame = frame_of(origin, (y - origin).T @ (y - origin) / len(y) if cov is None else cov)
-    reach = 2 * np.abs(z[:, transform.columns + predictors.columns]).max(axis=0).clip(4, WILD / 2)
+    sizes = np.abs(z[:, transform.columns + predictors.columns])
+    reach = 2 * sizes.max(axis=0).clip(
+        4, max(WILD / 2, quantile(sizes.max(axis=1, initial=0), 0.5))
+    )
     radius, seed = 4 * max(float(frame.place(y)[1].max()), 1), int(settings.rng.integers(2**32))
     return GaussianPart(dither, seed, transform, residuals, frame, odd, reach, radius)

@@ -7,16 +7,16 @@ __all__ = []
 
 # %% ../../nbs/tuned/medians.ipynb #5eec52c6
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from ..covariance.stitching import mean_learner
-from ..filtering.scores import as_filter
 from ..filtering.settings import Settings, share_left, with_slack
 from ..filtering.weights import Filter, WeightedRows
 from ..mean.low_dim import slabs, sphere_net
 from ..numerics.arrays import Array, Gaussian, Rng, matrix_power
-from ..numerics.kernels import mean_score, whitened
-from ..numerics.quadratics import ROOT_2, Quadratic, is_spread_out
+from ..numerics.kernels import whitened
+from ..numerics.quadratics import ROOT_2, Quadratic
 from ..projections.containment import KNOTS, enough
 from ..projections.downweighting import below_quantiles
 from ..projections.histograms import normal_scores, profile
@@ -25,6 +25,7 @@ from ..subroutines.ball import vertices, widen
 from ..subroutines.containment import stretched_set
 from ..subroutines.slots import Ball, Slots, Tournament
 from ..theory.bias import median_bias
+from .gaussian_filter import only_tidies
 
 # %% ../../nbs/tuned/medians.ipynb #64e81d89
 TOLERANCE = 2.0  # standard errors by which the worst case may exceed the best possible
@@ -36,7 +37,7 @@ def safe_point(
     """The first point, from 0 towards the ball's centre, whose worst case is about minimal."""
     corners, centre = vertices(directions, low, high), ball(directions, low, high)
     path = np.linspace(0, 1, 129)[:, None] * centre
-    worst = np.linalg.norm(path[:, None] - corners, axis=2).max(axis=1)
+    worst = cdist(path, corners).max(axis=1)
     allowed = max(worst[-1], median_bias(eps)) + TOLERANCE / np.sqrt(n)
     return np.asarray(path[np.argmax(worst <= allowed)])
 
@@ -66,7 +67,7 @@ def guard_mean(
     basis, strengths, _ = np.linalg.svd(found.T, full_matrices=False)
     basis = basis[:, strengths > _NEW_DIRECTION]
     net = sphere_net(basis.shape[1], NET_SIZES[basis.shape[1]])
-    points = _along(state.rows, model, basis)[state.inside > 0]
+    points = _along(state.rows, model, basis).compress(state.inside > 0, axis=0)
     n = len(points) / (1 if state.filters else state.d)  # with no filter, the direction fits noise
     move = safe_point(net, *slabs(points, net, eps, slots.median), slots.ball, eps, n)
     return Gaussian(model.mean + basis @ move @ matrix_power(model.cov, 0.5), model.cov)
@@ -141,14 +142,6 @@ def guard_radius(
     return model.colour(_tilt(f.score.polynomial.under(model)[1].unit(), move[0], True))
 
 
-# %% ../../nbs/tuned/medians.ipynb #8d9bcff6
-def _overall(state: WeightedRows) -> Filter | None:
-    """The quadratic along which the filters together moved the estimate."""
-    gone = np.flatnonzero(state.inside > state.weights)
-    p = mean_score(whitened(state.rows[gone], state.model), 1 - state.weights[gone])
-    return as_filter(state, p, state.filters[0].spectrum) if is_spread_out(p) else None
-
-
 # %% ../../nbs/tuned/medians.ipynb #57dfb86c
 MINOR = 0.15  # a filter that takes less than this share of what the strongest takes is not guarded
 _FAINT = 0.5  # of the sampling error; a smaller bias adds about a tenth to it at most
@@ -166,8 +159,6 @@ def guard(state: WeightedRows, examined: list[Filter], eps: float, slots: Slots)
             own = max(eps - sum(taken[other] for other in leading if other is not f), 0)
             along = guard_line if f.score.is_linear else guard_quadratic
             model = along(state, model, f, own, slots)
-        if len(leading) > 1 and (overall := _overall(state)) is not None:
-            model = guard_quadratic(state, model, overall, eps, slots)
     lines = [f for f in leading if f.score.is_linear]
     lines = lines or [f for f in examined if f.score.is_linear][:1]
     return model if state.known_mean or not lines else guard_mean(state, model, lines, eps, slots)
@@ -194,16 +185,11 @@ MOST_CANDIDATES = 4  # none of the filters, all of them, and two stops between
 TOURNAMENT_ROWS = 10_000  # enough to rank models that differ by a hundredth
 
 
-def _only_tidies(state: WeightedRows) -> bool:
-    """Whether the filters take under a fifth of what the cuts took, and under 4% of the rows."""
-    return not state.filters or state.inside.sum() - state.total <= min(state.cut, state.n / 5) / 5
-
-
 def choose_eps(state: WeightedRows, n: int, tournament: Tournament, rng: Rng) -> tuple[float, Step]:
     """Keep as many of the first filters as the tournament likes. Returns the share removed."""
     filters = state.filters
     counts = np.unique(np.linspace(0, len(filters), MOST_CANDIDATES).round().astype(int))
-    counts = counts[-1:] if _only_tidies(state) else counts
+    counts = counts[-1:] if only_tidies(state, state.inside.sum()) else counts
     candidates, shares = [], []
     for count in counts:
         state.filters = filters[:count]
@@ -227,7 +213,7 @@ def settle(
     n, eps, slots, steps = state.n + state.cut, settings.eps, settings.slots, []
     state.filters = [f for f in state.filters if f.weights().min() < 1]
     if eps is None:
-        has_a_choice = not _only_tidies(state)
+        has_a_choice = not only_tidies(state, state.inside.sum())
         share, step = choose_eps(state, n, slots.tournament, settings.rng)
         eps, steps = with_slack(share, n), [step] * has_a_choice
     settings.tick("medians and ball")

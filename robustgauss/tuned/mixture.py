@@ -9,34 +9,38 @@ __all__ = []
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import entr, expit, gammaln
+from scipy.special import entr, gammaln
 
+from robustgauss.filtering.settings import FALSE_ALARM
 from robustgauss.filtering.weights import Filter, Spectrum, WeightedRows
-from robustgauss.numerics.arrays import RIDGE, Array, Mask
+from robustgauss.numerics.arrays import RIDGE, Array, Mask, floored
 from robustgauss.numerics.covariance import Covariance
-from robustgauss.numerics.kernels import gram, squared_norms, whitened
+from robustgauss.numerics.kernels import gram, quantile, squared_norms, whitened
 from robustgauss.numerics.pulse import pulse
 from robustgauss.numerics.quadratics import ROOT_2, Quadratic, is_spread_out
 from robustgauss.projections.downweighting import TRACE
 from robustgauss.projections.grouping import find_groups
 from robustgauss.projections.histograms import BINS, Score, linear
-from robustgauss.projections.search import radial_starts, unit_rows
+from robustgauss.projections.search import extreme_axes, radial_weights, unit_rows
 
 # %% ../../nbs/tuned/mixture.ipynb #0d325eb6
-_FREEDOMS = np.array([3, 4, 6, 10, 20, 50, 1000.0])  # below 3 there is hardly a covariance
-_ROUNDS = 3  # of each iteration on this page; a likelihood is then within a nat or two of its top
+_FREEDOMS = np.array(
+    [3, 4, 6, 10, 20, 50, 1000], dtype=np.float32
+)  # below 3 there is hardly a covariance
+_STEPS = 3  # of each iteration on this page; a likelihood is then within a nat or two of its top
 
 
 def log_student(distances: Array, d: int, nu: Array | float) -> Array:
     """The log-density of Student's t with unit scale, at these squared distances."""
-    constant = gammaln((nu + d) / 2) - gammaln(nu / 2) - d / 2 * np.log(nu * np.pi)
-    return np.asarray(constant - (nu + d) / 2 * np.log1p(distances / nu))
+    half = np.float64(nu) / 2
+    constant = gammaln(half + d / 2) - gammaln(half) - d / 2 * np.log(2 * np.pi * half)
+    return np.asarray(constant.astype(distances.dtype) - (nu + d) / 2 * np.log(1 + distances / nu))
 
 
 def best_freedom(distances: Array, weights: Array, d: int) -> float:
     """The degrees of freedom that suit these weighted squared distances best, at any scale."""
-    nu, scale = _FREEDOMS[:, None], np.ones((len(_FREEDOMS), 1))
-    for _ in range(_ROUNDS):
+    nu, scale = _FREEDOMS[:, None], np.ones_like(_FREEDOMS)[:, None]
+    for _ in range(_STEPS):
         pull = weights / (nu + distances / scale)
         scale = (pull @ distances / pull.sum(axis=1) / d)[:, None] + RIDGE
     fit = log_student(distances / scale, d, nu) - d / 2 * np.log(scale)
@@ -58,42 +62,42 @@ class Mixture(NamedTuple):
     @property
     def planted(self) -> Array:
         """Each row's chance of being planted, of shape (K, n)."""
-        return np.asarray(expit(self.log_density[1] - self.log_density[0]))
+        return np.asarray(np.tanh((self.log_density[1] - self.log_density[0]) / 2) / 2 + 0.5)
 
 
 # %% ../../nbs/tuned/mixture.ipynb #84c4c9b3
 _PRIOR = 2  # imaginary rows with the inliers' spread, so that a few close rows make no spike
 
 
-def _variance(weights: Array, mass: Array, squares: Array) -> Array:
-    total = (weights * squares).sum(axis=2, keepdims=True)
-    return np.asarray((total + _PRIOR * (total[0] / mass[0] + RIDGE)) / (mass + _PRIOR))
+def _variance(total: Array, mass: Array) -> Array:
+    return np.asarray((total + _PRIOR * (total[0] / mass[0] + RIDGE)) / (mass + _PRIOR))[..., None]
 
 
 def em(
-    white: Array, planted: Array, sides: Array, pair: Mask, nu: float, known_mean: bool, steps: int
+    white: Array, planted: Array, sides: Array, nu: float, known_mean: bool, steps: int
 ) -> Mixture:
-    """EM from K guesses at the rows' chances of being `planted`, and at their `sides` of a pair."""
-    (n, d), radii = white.shape, squared_norms(white)
-    pull = (nu + d) / (nu + radii)
+    """EM from K guesses at the rows' chances of being `planted`.
+
+    The last guesses are pairs, one for each row of `sides`, whose signs part the rows.
+    """
+    (n, d), radii, first = white.shape, squared_norms(white), len(planted) - len(sides)
+    planted, signs = planted.astype(white.dtype), np.ones(planted.shape, white.dtype)
+    signs[first:], pair = np.sign(sides), np.arange(len(planted))[:, None] >= first
+    pull, parts = (nu + d) / (nu + radii), 1 + pair.astype(white.dtype)
     for _ in range(steps):
         pulse()
-        direction = unit_rows((planted * np.where(pair, np.sign(sides), 1)) @ white + RIDGE)
+        direction = unit_rows((planted * signs) @ white + RIDGE)
         sides = direction @ white.T
-        place = np.array([sides, np.where(pair, np.abs(sides), sides)])
-        weights = np.array([1 - planted, planted]) * pull
-        mass = weights.sum(axis=2, keepdims=True) + RIDGE
-        centre = (weights * place).sum(axis=2, keepdims=True) / mass
+        signs[first:] = np.sign(sides[first:])
+        place, weights = np.array([sides, signs * sides]), np.array([1 - planted, planted]) * pull
+        mass = weights.sum(axis=2) + RIDGE
+        centre = (np.vecdot(weights, place) / mass)[..., None]
         centre[0] *= not known_mean
-        off, rest = (place - centre) ** 2, np.maximum(radii - sides * sides, 0)
-        along, across = (
-            _variance(weights, mass, off),
-            _variance(weights, mass, rest / max(d - 1, 1)),
-        )
-        share = np.minimum(planted.mean(axis=1, keepdims=True) + RIDGE / n, 0.5)
-        level = np.log([1 - share, share / (1 + pair)] / np.sqrt(along)) - (d - 1) / 2 * np.log(
-            across
-        )
+        off, rest = (place - centre) ** 2, np.abs(radii - sides * sides)
+        along = _variance(np.vecdot(weights, off), mass)
+        across = _variance(np.vecdot(weights, rest) / max(d - 1, 1), mass)
+        share = np.minimum((planted.sum(axis=1, keepdims=True) + RIDGE) / n, 0.5)
+        level = np.log([1 - share, share / parts] / np.sqrt(along)) - (d - 1) / 2 * np.log(across)
         distances = off / along + rest / across
         fit = Mixture(
             direction, pair, centre, along, across, distances, log_student(distances, d, nu) + level
@@ -113,30 +117,31 @@ class Model(NamedTuple):
     @property
     def log_density(self) -> Array:
         """Of the inliers and of the planted part, in the rows' own coordinates. Shape (2, n)."""
-        return np.asarray(self.fit.log_density[:, 0] - self.shape.log_det() / 2)
+        return np.asarray(self.fit.log_density[:, 0].astype(float) - self.shape.log_det() / 2)
 
 
 def refit(
-    rows: Array,
-    planted: Array,
-    known: tuple[bool, bool],
-    sides: Array | None = None,
-    free: bool = False,
+    rows: Array, planted: Array, known: tuple[bool, bool], sides: Array | None = None
 ) -> Model:
-    """The mixture for these chances, which move if `free`. Mean and covariance may be `known`."""
-    d, pull, pair = rows.shape[1], np.ones(1), np.array([[sides is not None]])
-    for _ in range(_ROUNDS):
+    """The mixture for these chances. Mean and covariance may be `known`.
+
+    The chances move only if there are `sides`, as for `em`: one row for a pair, and otherwise none.
+    """
+    d, pull, planted = rows.shape[1], np.ones(1, rows.dtype), planted.astype(rows.dtype)
+    for _ in range(2 if sides is None else _STEPS):
         share = (1 - planted) * pull + RIDGE**3  # EM may have called every row planted
         share /= share.sum()
         x = rows - (mean := share @ rows * (not known[0]))
-        shape = Covariance.of(np.ones(d) if known[1] else gram(x, share) + RIDGE * np.eye(d))
+        shape = Covariance.symmetric(np.eye(d) if known[1] else floored(gram(x, share)))
         white, few = shape.whiten(x), slice(0, 2000)  # enough to choose from seven
         nu = best_freedom(squared_norms(white[few]), 1 - planted[few] + RIDGE, d)
-        start = planted[None], (planted if sides is None else sides)[None]
-        fit = em(white, *start, pair, nu, known[0], _ROUNDS if free else 1)
-        planted, pull = fit.planted[0] if free else planted, (nu + d) / (nu + fit.distances[0, 0])
-        if nu >= _FREEDOMS[-2] and not free:  # the pulls are then all but equal
-            break
+        if sides is None:
+            fit = em(white, planted[None], white.T[:0], nu, known[0], 1)
+            if nu >= _FREEDOMS[-2]:  # the pulls are then all but equal
+                break
+        else:
+            planted = (fit := em(white, planted[None], sides, nu, known[0], _STEPS)).planted[0]
+        pull = (nu + d) / (nu + fit.distances[0, 0])
     return Model(fit, mean, shape)
 
 
@@ -153,21 +158,20 @@ def overlap_of(chances: Array) -> Array:
 
 def best_mixture(white: Array, guesses: list[Mask], known: tuple[bool, bool]) -> Model:
     """The likeliest mixture that EM reaches from these guesses at the planted rows, and ours."""
-    n, radii = len(white), squared_norms(white)
-    sides = radial_starts(white, np.ones(n))[1:4] @ white.T
-    ranks = np.vstack([radii, np.abs(sides)]).argsort().argsort() / n
-    planted = np.vstack([*guesses, find_groups(white, radii)[:4], ranks[0] > 2 / 3, ranks > 0.9])
-    pair = np.arange(len(planted))[:, None] >= len(planted) - len(sides)
-    sides = np.vstack([planted[: -len(sides)], sides])
-    fit = em(white, planted, sides, pair, 20.0, known[0], 2 * _ROUNDS)
-    best = (np.logaddexp(*fit.log_density).sum(axis=1) - overlap_of(fit.planted)).argmax()
-    sides = white @ fit.direction[best]
-    return refit(white, fit.planted[best], known, sides if pair[best, 0] else None, free=True)
+    radii = squared_norms(white)
+    sides = extreme_axes(gram(white, radial_weights(white, np.ones(len(white)), 5)[0]), 2) @ white.T
+    sizes, groups = np.vstack([radii, np.abs(sides)]), find_groups(white, radii)[:3]
+    far = radii > quantile(radii, 2 / 3), sizes > quantile(sizes, 0.9)[:, None]
+    fit = em(white, np.vstack([*guesses, groups, *far]), sides, 20, known[0], 2 * _STEPS)
+    chances = fit.planted
+    best = np.vecdot([1 - chances, chances], fit.log_density).sum(axis=0).argmax()
+    sides = (white @ fit.direction[best])[None][: int(fit.pair[best, 0])]
+    return refit(white, chances[best], known, sides)
 
 
 # %% ../../nbs/tuned/mixture.ipynb #e9d5607e
 def _odds(fit: Mixture) -> Quadratic:
-    v, centre = fit.direction[0], fit.centre[:, 0, 0]
+    v, centre = fit.direction[0].astype(float), fit.centre[:, 0, 0]
     along, across = fit.along[:, 0, 0], fit.across[:, 0, 0]
     if fit.pair[0, 0]:
         centre, along = centre * [1, 0], along + [0, centre[1] ** 2]
@@ -179,6 +183,12 @@ def _odds(fit: Mixture) -> Quadratic:
     return odds if is_spread_out(odds) else linear(v)
 
 
+# %% ../../nbs/tuned/mixture.ipynb #fbe532df
+def luck_of(parameters: float) -> float:
+    """The gain that a search over so many parameters seldom exceeds on Gaussian rows."""
+    return float(parameters - 1.5 * np.log(FALSE_ALARM))
+
+
 class Part(NamedTuple):
     """The best planted part among some rows of `state`, and the log-likelihood that it gains."""
 
@@ -186,6 +196,10 @@ class Part(NamedTuple):
     rows: Mask
     model: Model
     gain: float
+
+    @property
+    def luck(self) -> float:
+        return luck_of(self.state.d + 3)
 
     @property
     def net_gain(self) -> float:
@@ -197,10 +211,7 @@ class Part(NamedTuple):
         (fit, mean, shape), outer, odds = self.model, self.state.model, _odds(self.model.fit)
         origin = shape.whiten(outer.whiten(np.zeros((1, len(mean)))), mean)
         axes = shape.whiten(outer.whiten(np.eye(len(mean))), mean) - origin
-        p = Quadratic(
-            axes @ (odds.linear + ROOT_2 * odds.matrix @ origin[0]), axes @ odds.matrix @ axes.T
-        )
-        score = Score(float(odds(origin)[0] + p.matrix.trace() / ROOT_2), p)
+        score = Score(*odds.after(axes, origin[0]))
         bins = score.bins(self.state.rows)
         seen, where = np.unique(bins[: len(self.rows)][self.rows], return_inverse=True)
         chances = np.bincount(where, 1 - fit.planted[0]) / np.bincount(where)
@@ -215,7 +226,7 @@ def best_part(state: WeightedRows, count: int, guesses: list[Mask]) -> Part:
     """The best planted part in what is left of the first `count` rows."""
     order, rows = np.argsort(state.weights[:count], kind="stable"), np.empty(count, dtype=bool)
     rows[order] = np.diff(np.round(np.cumsum(state.weights[order], dtype=float)), prepend=0) > 0
-    white = whitened(state.rows[:count][rows], state.model).astype(float)
+    white = whitened(state.rows[:count][rows], state.model)
     known = state.known_mean, False
     model = best_mixture(white, [guess[rows] for guess in guesses], known)
     return Part(

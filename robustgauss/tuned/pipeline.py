@@ -7,7 +7,7 @@ __all__ = []
 
 # %% ../../nbs/tuned/pipeline.ipynb #cc507471
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -20,13 +20,22 @@ from robustgauss.filtering.weights import Filter, WeightedRows
 from robustgauss.numerics.arrays import Array, Gaussian, Mask
 from robustgauss.projections.histograms import Score
 from robustgauss.results.steps import Step, unwhitened
-from robustgauss.tables.columns import FEWEST
 from robustgauss.tables.sample import row_blocks
-from robustgauss.tuned.comparison import MOST_DOUBT, Case, Choice, compare, judge_filter
+from robustgauss.tuned.comparison import (
+    MOST_DOUBT,
+    Case,
+    Choice,
+    as_gaussian,
+    best_of,
+    judge_filter,
+    judge_part,
+    with_part,
+)
 from robustgauss.tuned.cuts import CutFilter, start_of
 from robustgauss.tuned.gaussian_filter import GaussianFilter, fence, margin
 from robustgauss.tuned.gaussian_part import GaussianPart, gaussian_part
 from robustgauss.tuned.medians import settle
+from robustgauss.tuned.mixture import Part, best_part
 from robustgauss.tuned.residuals import Predictors, categories, least_squares, residuals_on
 
 
@@ -81,61 +90,114 @@ def _enter(z: Rows, pilot: Array, cuts: CutFilter, entry: Entry) -> tuple[Array,
     for block in row_blocks(n - m, d):
         at = slice(m + block.start, m + block.stop)
         white, passes[:, at] = entry(z[at], at.start)
-        white = white.compress(passes[:, at].all(axis=0), axis=0)
-        left[filled : filled + len(white)] = white
-        filled += len(white)
+        count = int((stay := passes[:, at].all(axis=0)).sum())
+        white.take(np.flatnonzero(stay), axis=0, out=left[filled : filled + count], mode="clip")
+        filled += count
     return left[:filled], passes
 
 
 # %% ../../nbs/tuned/pipeline.ipynb #88af952f
-def _filter(case: Case, eps: float | None, settings: Settings) -> tuple[GaussianFilter, bool]:
-    """The Gaussian filter once it has run, and whether the rows that it leaves look Gaussian."""
-    state, vouched = case.plain.copy(), eps is not None or settings.inliers == "gaussian"
+def _rounds(
+    case: Case, start: WeightedRows, eps: float | None, settings: Settings
+) -> GaussianFilter:
+    """The Gaussian filter, ready to run on a copy of `start`."""
+    state, vouched = start.copy(), eps is not None or settings.inliers == "gaussian"
     state.budget = with_slack(eps, case.n) * case.n - state.cut
     needed = margin(state.d, state.known_cov, eps is not None)
     # Later rounds may lower the doubt, so the filter gives up only well above what is allowed.
-    rounds = GaussianFilter(state, needed, settings.rng, 1 if vouched else 1.5 * MOST_DOUBT)
-    if state.known_cov or case.n > FEWEST * state.d:
-        run_filter(rounds, settings.tick)
-    unsettled = [f for f in rounds.examined if f.score.is_linear and not rounds.cleared]
-    gaussian = case.is_gaussian(state, state.filters + unsettled)
-    while state.filters and 2 * (state.weights >= 0.5).sum() <= case.n:  # never half of a table
+    return GaussianFilter(state, needed, settings.rng, 1 if vouched else 1.5 * MOST_DOUBT)
+
+
+def _filter(case: Case, eps: float | None, settings: Settings) -> tuple[GaussianFilter, bool]:
+    """The Gaussian filter once it has run alone, and whether it has left a Gaussian."""
+    run_filter(rounds := _rounds(case, case.plain, eps, settings), settings.tick)
+    state, unsettled = rounds.state, [] if rounds.cleared else rounds.examined
+    suspects = state.filters + [f for f in unsettled if f.score.is_linear]
+    spent, fewer = state.n - state.total > 0.9 * state.budget, state.copy()
+    while not (gaussian := case.is_gaussian(fewer, suspects)) and len(fewer.filters) > 1:
+        fewer.filters.pop()
+        fewer.update()
+    rounds.state = state = fewer if gaussian else state
+    while state.filters and not case.leaves_most(state.weights):
         state.filters, gaussian = state.filters[:-1], False
         state.update()
-    spent = state.n - state.total > 0.9 * state.budget
     if eps and spent and not gaussian and settings.inliers == "auto":
         return _filter(case, None, settings)
     return rounds, gaussian
 
 
-# %% ../../nbs/tuned/pipeline.ipynb #a1333dae
-def _choose(
-    case: Case, guesses: list[Mask], settings: Settings
-) -> tuple[Choice, list[Filter], Filter | None]:
-    """The weights to believe, the last round's suspects, and a part that is apart but kept."""
-    if settings.inliers == "any" or settings.eps == 0:
-        return Choice(case.plain, case.is_gaussian(case.plain, []), 0), [], None
+# %% ../../nbs/tuned/pipeline.ipynb #1d80e395
+def _mixed(case: Case, part: Part, settings: Settings) -> Choice:
+    """The mixture's removal, believed if it leaves the Gaussian filter next to nothing to do."""
+    if (state := with_part(case, part)) is None:
+        return Choice(case.plain, False, 0, [])
+    rounds = _rounds(case, state, settings.eps, settings)
+    if case.is_gaussian(rounds.state, state.filters):
+        run_filter(rounds, settings.tick)
+        done = rounds.cleared or len(rounds.state.filters) > 1  # and not merely out of budget
+        if done and rounds.only_tidied and case.leaves_most(rounds.state.weights):
+            evidence = as_gaussian(case, rounds.state, part.gain, part.luck, case.pilot)
+            return Choice(rounds.state, True, evidence.belief, rounds.examined)
+    return Choice(state, False, 0, [])
+
+
+def _filtered(case: Case, settings: Settings, to_beat: float = 0) -> tuple[Choice, Choice]:
+    """The Gaussian filter's removal, and what stands if no removal is believed."""
     rounds, gaussian = _filter(case, settings.eps, settings)
     state, forced = rounds.state, settings.inliers == "gaussian"
-    if forced and state.filters:
-        return Choice(state, gaussian, 1), rounds.examined, None
-    settings.tick("comparing models")
-    filtered = [judge_filter(case, state)] if gaussian and state.filters else []
-    choice, apart = compare(case, filtered, state.filters, guesses)
-    if choice is None:
-        if suspects := state.filters:
-            fence(state := case.plain.copy())
-            gaussian = case.is_gaussian(state, suspects)
-        choice = Choice(state if gaussian or forced else case.plain, gaussian, 0)
-    return choice, rounds.examined, apart
+    alone = otherwise = Choice(state, gaussian, forced and bool(state.filters), rounds.examined)
+    if state.filters and not forced and not (gaussian and rounds.only_tidied):
+        settings.tick("comparing models")
+        alone = alone._replace(belief=judge_filter(case, state, to_beat) if gaussian else 0)
+        if alone.belief < 0.5:
+            fence(fenced := case.plain.copy())
+            otherwise = Choice(fenced, case.is_gaussian(fenced, state.filters), 0, rounds.examined)
+    if not (otherwise.gaussian or forced):
+        otherwise = otherwise._replace(state=case.plain)
+    return alone, otherwise
+
+
+# %% ../../nbs/tuned/pipeline.ipynb #a1333dae
+def _in_doubt(choice: Choice, otherwise: Choice) -> Choice:
+    """A removal scaled by its belief. A fence is all or nothing, so it follows the likelier."""
+    for f in (doubted := choice.state.filters if choice.belief else []):
+        f.keep = 1 - np.float32(choice.belief) * (1 - f.keep)
+    if choice.belief < 0.5:
+        choice = otherwise._replace(state=otherwise.state.copy())
+        choice.state.filters += doubted
+    choice.state.update()
+    return choice
+
+
+def _choose(case: Case, guesses: list[Mask], settings: Settings) -> tuple[Choice, Filter | None]:
+    """The weights to believe, and a part that stands apart but is kept."""
+    if settings.inliers == "any" or settings.eps == 0:
+        return Choice(case.plain, case.is_gaussian(case.plain, []), 0, []), None
+    if case.plain.known_cov:
+        return _in_doubt(*_filtered(case, settings)), None
+    settings.tick("fitting a mixture")
+    part = best_part(case.plain, case.pilot, guesses)
+    mixed = cache(partial(_mixed, case, part, settings))
+    following, to_beat = cache(lambda: best_part(mixed().state, case.pilot, [])), 0.0
+    if part.net_gain > 0 and mixed().belief == 1:
+        return mixed(), None
+    if part.net_gain > part.luck and not mixed().gaussian and following().net_gain <= part.luck:
+        to_beat = part.gain / case.pilot
+    choice, otherwise = _filtered(case, settings, to_beat)
+    if choice.belief < 1 and mixed().state.filters:
+        choice = best_of(choice, mixed())
+        if choice.belief < 1:
+            choice = best_of(choice, judge_part(case, part, mixed(), following()))
+    apart = choice.belief < 0.5 and part.net_gain > 2 * part.luck
+    return _in_doubt(choice, otherwise), part.as_filter() if apart else None
 
 
 # %% ../../nbs/tuned/pipeline.ipynb #c4c9d1dd
 def _last_steps(
-    choice: Choice, examined: list[Filter], part: GaussianPart, z: Array, settings: Settings
+    choice: Choice, part: GaussianPart, z: Array, settings: Settings
 ) -> tuple[Gaussian | None, list[Step]]:
     """The last move and the record of steps 4 to 7. z are the first rows of `choice.state`."""
-    (state, gaussian, *_), (predictors, measured, slopes, _) = choice, part.residuals
+    (state, gaussian, _, examined), (predictors, measured, slopes, _) = choice, part.residuals
     model, steps, move = state.model, list[Step](), None
     if (gaussian or settings.inliers == "gaussian") and settings.inliers != "any":
         model, steps = settle(state, examined, gaussian, settings)
@@ -187,8 +249,8 @@ def weigh(z: Rows, pilot: int, settings: Settings) -> Weighing:
         spent = cuts.spent * n / len(few)
         case = Case(plain, len(usual), part.frame.chart.back, settings.eps, spent, not part.odd)
         guesses = [~cuts.spared.keeps[passed[: len(few)]]] if cuts.spared else []
-        choice, examined, apart = _choose(case, guesses, settings)
-        move, last = _last_steps(choice, examined, part, usual, settings)
+        choice, apart = _choose(case, guesses, settings)
+        move, last = _last_steps(choice, part, usual, settings)
         state, gaussian, *_ = choice
         groups += [(apart.score, apart.keep)] if apart else []
         shares += [np.ones(n, dtype=np.float32) for _ in state.filters]

@@ -35,3 +35,11 @@ def test_rows_on_a_sphere_are_found(directions, radius):
         X[:200, :directions] *= radius / np.linalg.norm(X[:200, :directions], axis=1, keepdims=True)
         variances.append(np.diag(rg.recover_gaussian(X).cov)[:directions].mean())
     assert abs(np.mean(variances) - 1) < 0.08  # the sample's is above 1.29
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_doubled_tails_of_one_direction_are_found(seed):
+    X = np.random.default_rng(seed).standard_normal((100_000, 3))
+    tails = X[np.argsort(np.abs(X[:, 0]))[-500:]]
+    fit = rg.recover_covariance(np.vstack([X, tails]), 0.005, mean=np.zeros(3))
+    assert np.linalg.norm(fit.cov - X.T @ X / len(X)) < 3 * 0.005  # the sample's is 8.5 eps

@@ -66,3 +66,12 @@ def test_no_size_of_a_plain_group_falls_between_removal_and_warning(share, dista
     X[:m] += distance / 2
     fit, said = fit_and_warnings(X)
     assert fit.kept[:m].mean() < 0.05 or f"{m} of 600 rows stand apart" in said[0]
+
+
+@pytest.mark.parametrize("n, share", [(300, 0.1), (1000, 0.3)])
+def test_a_group_in_one_column_is_not_taken_for_that_column_s_own_shape(n, share):
+    for seed in range(8):
+        X = np.random.default_rng(seed).standard_normal((n, 5))
+        X[: int(n * share), 0] += 5
+        fit, said = fit_and_warnings(X @ (np.eye(5) + 0.3 * np.tri(5, k=-1).T))
+        assert not fit._conditioned and (abs(fit.mean[0]) < 0.2 or said), seed

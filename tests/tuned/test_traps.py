@@ -99,3 +99,8 @@ def test_natural_classes_are_kept_and_one_is_reported():
     X[:, 1:] = np.exp(X[:, 1:] / 2)
     (group,) = [g for g in rg.recover_gaussian(X).groups if g.share > 0.1]
     assert not group.removed and group.columns == (0,) and abs(len(group.rows) - 300) < 10
+
+
+def test_a_few_rows_that_are_all_wild_in_some_column_still_have_a_mean():
+    X = 3e6 * np.array([[0, 1], [1, 0], [1, 1]])
+    assert rg.recover_mean(X).kept.sum() >= 2
