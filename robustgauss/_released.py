@@ -55,7 +55,7 @@ _MOVED = {
     "tuned.pipeline": "filtering.settings adapters.default",
     "tuned.report": "filtering.record _retired.frame",
     "tuned.restitch": "tuned.medians",
-    "tuned.rounds": "tuned.gaussian_filter _retired.frame _retired.fallback",
+    "tuned.rounds": "tuned.gaussian_filter _retired.frame",
     "tuned.sharpen": "_retired.mixtures",
     "tuned.sieve": "numerics.arrays filtering.weights",
     "tuned.sieve:Sieve": "filtering.weights:WeightedRows",

@@ -18,7 +18,7 @@ from ..projections.downweighting import Core, against, thin, within_budget
 from ..projections.histograms import BIN_CENTRES, Profile, deviance, linear
 from ..projections.search import distinct, extreme_axes, unit_rows
 from ..tables.columns import robust_spread
-from ..tuned.gaussian_filter import fence, put_up_fence
+from ..tuned.gaussian_filter import SURE, fence, put_up_fence
 
 # %% ../../nbs/retired/fallback.ipynb #9b9174f4
 VALLEY_WIDTHS = (0.75, 1.5, 3.0, 6.0)  # of the cells, in robust standard deviations
@@ -50,9 +50,6 @@ def _bulk(seen: Profile) -> Core:
 
 
 # %% ../../nbs/retired/fallback.ipynb #4d792566
-SURE = 5.0  # evidence beyond the margin that overfitting cannot explain
-
-
 def _add(sieve: WeightedRows, f: Filter, seen: Profile, keep: Array, budget: float) -> None:
     keep = within_budget(seen, keep, max(budget - (sieve.n - sieve.total), 0))
     if seen.counts @ (1 - keep) > 0:

@@ -42,23 +42,25 @@ def threshold(cell: Index) -> Array:
 
 def _sums_beyond(u: Array) -> Array:
     """The sums of 1, |u| and u^2 from each threshold outwards, of shape (3, 2 sides, K, B)."""
-    k, size = len(u), np.minimum(np.abs(u), 2.0**_OCTAVES)
-    cell = np.log(size.clip(2 ** (-0.5 / _STEPS))) * float(_STEPS / np.log(2)) + 1
+    k, size = len(u), np.abs(u).clip(0, 2.0**_OCTAVES)
+    cell = (
+        np.log(size.astype(np.float32).clip(2 ** (-0.5 / _STEPS))) * float(_STEPS / np.log(2)) + 1
+    )
     b = int(cell.max()) + 2
     cell = (
         cell.astype(np.int32) + (u < 0) * np.int32(k * b) + np.arange(0, k * b, b)[:, None]
     ).ravel()
-    size = size.ravel().astype(float)
+    size = size.ravel()
     sums = np.array([np.bincount(cell, w, 2 * k * b) for w in (None, size, size * size)])
     return np.asarray(sums.reshape(3, 2, k, b)[..., ::-1].cumsum(-1)[..., ::-1])
 
 
 def tails(scores: Array, blur: Array) -> Tails:
     n, median = scores.shape[1], quantile(scores, 0.5)
-    u = np.subtract(scores, median[:, None], out=np.empty(scores.shape, np.float32))
+    u = scores - median[:, None]
     unit = np.maximum(blur / 2, _LEAST_UNIT * (1 + np.abs(median)))
     unit = _OFF_LATTICE * np.maximum(quantile(np.abs(u), 0.5), unit)
-    count, first, second = _sums_beyond(u / unit[:, None].astype(np.float32))
+    count, first, second = _sums_beyond(np.divide(u, unit[:, None], out=u))
     total, squares = (first[0] - first[1])[:, :1, None], (second[0] + second[1])[:, :1, None]
     beyond, net = _sides(*count), _sides(count[0], -count[1])
     rest = np.maximum(n - beyond, 1)

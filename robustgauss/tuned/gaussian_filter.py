@@ -14,8 +14,8 @@ from ..filtering.scores import evidence, refined, suspects
 from ..filtering.weights import Fence, Filter, WeightedRows
 from ..numerics.arrays import Array, Gaussian, Rng
 from ..numerics.kernels import model_distances, quantile, whitener
-from ..projections.downweighting import TRACE, thin, within_budget
-from ..projections.search import scout_rows
+from ..projections.downweighting import TRACE, Core, thin, within_budget
+from ..projections.search import scout_rows, unit_rows
 from ..subroutines.start import STRAY
 from ..tables.columns import FEWEST, MAJORITY
 from ..tables.progress import Tick
@@ -117,6 +117,37 @@ def margin(d: int, known_cov: bool, eps_given: bool) -> float:
     return _MARGIN - eps_given * (not known_cov) * min(d * (d + 3) / 2 / _MANY_PARAMETERS, 1)
 
 
+# %% ../../nbs/tuned/gaussian_filter.ipynb #236140d5
+_DOMINATED = 0.6  # a cell with this share of excess loses few inliers when it is down-weighted
+SURE = 5.0  # evidence beyond the margin that overfitting cannot explain
+
+
+def _is_sharp(state: WeightedRows, f: Filter) -> bool:
+    """Whether a fifth of the excess over the model lies in cells that it dominates."""
+    seen = state.profile(f, state.weights)
+    lost = 1 - thin(seen, Core(0, 1, 1, 1))
+    return bool(seen.counts @ (lost * (lost > _DOMINATED)) > seen.counts @ lost / 5)
+
+
+def _ranked(state: WeightedRows, waiting: list[Filter], needed: float) -> list[Filter]:
+    """The filters with enough evidence, best first.
+
+    k sharp cuts along independent directions beat one blurred cut on their radius, so each is
+    credited with the evidence of all k.
+    """
+    strength = np.array([evidence(state, f, state.weights) - needed for f in waiting])
+    lines = [
+        i
+        for i, f in enumerate(waiting)
+        if f.score.is_linear and strength[i] > SURE and _is_sharp(state, f)
+    ]
+    if lines:
+        peers = [f for f in state.filters if f.score.is_linear] + [waiting[i] for i in lines]
+        directions = unit_rows(np.array([f.score.polynomial.linear for f in peers]))
+        strength[lines] *= np.sqrt(np.linalg.matrix_rank(directions, tol=0.5))
+    return [waiting[i] for i in np.argsort(-strength) if strength[i] > 0]
+
+
 # %% ../../nbs/tuned/gaussian_filter.ipynb #a8731934
 MOST_ROUNDS = 6  # a round deals with several groups, and one search is most of its time
 WORTHWHILE = 0.03  # a round that adds less than this share to what is removed has found nothing
@@ -149,11 +180,9 @@ class GaussianFilter:
         return self.examined
 
     def guilty(self, suspects: list[Filter]) -> list[Filter]:
-        state, spent = self.state, self.state.n - self.state.total > self.state.budget - 1
-        strength = {f: evidence(state, f, state.weights) for f in suspects}
-        found = sorted((f for f in suspects if strength[f] > self.needed), key=strength.__getitem__)
+        state, found = self.state, _ranked(self.state, suspects, self.needed)
         self.cleared = not found and state.total == self._before
-        return [] if spent else found[::-1]
+        return [] if state.n - state.total > state.budget - 1 else found
 
     def remove(self, suspect: Filter) -> None:
         add_filter(self.state, suspect)

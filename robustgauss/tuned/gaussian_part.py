@@ -125,6 +125,8 @@ def _transform(z: Array, plain: Residuals, odd: Mask, doubtful: Mask, share: flo
     tried = best_transform(z, tuple(plain.measured[either := odd | doubtful].tolist()))
     y = residuals_on(plain.predictors, changed := tried(z))(changed)[:, either]
     helps = ~_fail_jarque_bera(y) & (tried.pivot != 0)
+    for j in np.flatnonzero(helps & doubtful[either]):  # two humps can pass a test of moments
+        helps[j] = _under_a_bell(y[:, j], share)[1] <= USUAL_EPS
     helps[odd[either]] = ~not_gaussian(y[:, odd[either]], share)[0]
     chosen = Transform(
         tuple(np.compress(helps, tried.columns).tolist()), tried.pivot[helps], tried.width[helps]
