@@ -8,8 +8,8 @@ __all__ = []
 # %% ../../nbs/adapters/shrunk.ipynb #ef9bbda1
 import numpy as np
 
-from robustgauss.adapters.gram import WideRows, WideWeights, any_shape, neighbours, weigh_components
 from robustgauss.adapters.problem import Outcome, Preset, Problem
+from robustgauss.adapters.wide import WideRows, WideWeights, any_shape, neighbours, weigh_components
 from robustgauss.numerics.arrays import Array, Gaussian, Mask
 from robustgauss.numerics.covariance import Covariance
 from robustgauss.numerics.kernels import squared_norms

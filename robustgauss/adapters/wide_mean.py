@@ -9,7 +9,8 @@ __all__ = []
 import numpy as np
 from scipy.special import chdtri, ndtri
 
-from robustgauss.adapters.gram import (
+from robustgauss.adapters.problem import Outcome, Preset, Problem
+from robustgauss.adapters.wide import (
     PILOT,
     Components,
     WideRows,
@@ -19,7 +20,6 @@ from robustgauss.adapters.gram import (
     neighbours,
     weigh_components,
 )
-from robustgauss.adapters.problem import Outcome, Preset, Problem
 from robustgauss.filtering.scores import noise_edges
 from robustgauss.filtering.settings import FALSE_ALARM, MOST_EPS, cap_of
 from robustgauss.numerics.arrays import RIDGE, Array, Gaussian, Mask, Rng
