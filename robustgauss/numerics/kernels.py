@@ -104,18 +104,14 @@ def top_quadratic(
 ) -> tuple[Array, Quadratic]:
     """Lanczos's estimates of the second moments, largest first, and the quadratic of the first."""
     d, share = rows.shape[1], (weights / weights.sum()).astype(rows.dtype)
-    basis, images = np.zeros(
-        (2, steps + 1, d + 1, d)
-    )  # a quadratic is its matrix, and one row more
+    basis, images = np.zeros((2, steps + 1, d + 1, d))  # each a matrix over a linear part
     basis[0] = np.vstack([start.matrix, start.linear]) / start.norm
     flat, flat_images = basis.reshape(steps + 1, -1), images.reshape(steps + 1, -1)
     parts = [(rows[block].T.copy(), share[block]) for block in blocks(len(rows))]
     for k in range(1, steps + 1):
         pulse()
-        matrix, linear = (
-            (basis[k - 1, :d] / ROOT_2).astype(rows.dtype),
-            basis[k - 1, d].astype(rows.dtype),
-        )
+        matrix = (basis[k - 1, :d] / ROOT_2).astype(rows.dtype)
+        linear = basis[k - 1, d].astype(rows.dtype)
         for y, w in parts:
             pull = w * (np.einsum("ij,ij->j", matrix @ y, y) + linear @ y - matrix.trace())
             images[k - 1, :d] += (y * pull) @ y.T / ROOT_2

@@ -90,9 +90,7 @@ class Profile(NamedTuple):
 
 
 # %% ../../nbs/projections/histograms.ipynb #caa7e418
-STEEPEST = (
-    0.12  # a bin wider than this on the normal scale is too near a hard end of the distribution
-)
+STEEPEST = 0.12  # a bin wider than this on the normal scale is too near a hard end
 
 
 def profile(score: Score, model: Gaussian, bins: Index, weights: Array | None = None) -> Profile:

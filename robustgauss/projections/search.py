@@ -28,16 +28,12 @@ FREQUENCIES = (1.5, 2.5)  # the lower sees further from a poor start; the higher
 def climb(rows: Array, weights: Array, starts: Array, steps: int) -> Array:
     """From each start, at each frequency, the direction of largest gap met. Largest gap first."""
     weighted = with_ones(rows) * (weights / weights.sum()).astype(rows.dtype)[:, None]
-    v, omega = (
-        unit_rows(starts).repeat(len(FREQUENCIES), 0),
-        np.array(FREQUENCIES * len(starts))[:, None],
-    )
+    v = unit_rows(starts).repeat(len(FREQUENCIES), axis=0)
+    omega = np.array(FREQUENCIES * len(starts))[:, None]
     usual, met, gaps = np.exp(-(omega**2) / 2), list[Array](), list[Array]()
     for _ in range(steps):
-        wave, frequencies = (
-            np.zeros((len(v), weighted.shape[1]), complex),
-            (omega * v).astype(rows.dtype),
-        )
+        wave = np.zeros((len(v), weighted.shape[1]), complex)
+        frequencies = (omega * v).astype(rows.dtype)
         for block in blocks(len(rows), 1024):  # the means of (y, 1) exp(i omega v . y)
             angle = frequencies @ rows[block].T
             wave += np.cos(angle) @ weighted[block] + 1j * (np.sin(angle) @ weighted[block])
@@ -52,13 +48,8 @@ def climb(rows: Array, weights: Array, starts: Array, steps: int) -> Array:
 def extreme_axes(matrix: Array, count: int) -> Array:
     """The eigenvectors furthest from the median eigenvalue, as rows, furthest first."""
     values, vectors = np.linalg.eigh(matrix)
-    return np.asarray(
-        vectors.T[
-            np.argsort(
-                -np.abs(2 * values - values[len(values) // 2] - values[~(len(values) // 2)])
-            )[:count]
-        ]
-    )
+    median = (values[len(values) // 2] + values[(len(values) - 1) // 2]) / 2
+    return np.asarray(vectors.T[np.argsort(-np.abs(values - median))[:count]])
 
 
 # %% ../../nbs/projections/search.ipynb #d894d486
@@ -193,6 +184,6 @@ def odd_directions(
         few, steps = max(few, SCOUT_ROWS), 6
     starts = unit_rows(np.vstack([hints, radial_starts(rows, weights), blind]))
     found = climb(rows[:few], weights[:few], distinct(starts, len(starts)), steps)
-    if n > few:
+    if n > few or deep:
         found = climb(rows[: 4 * few], weights[: 4 * few], distinct(found, count), steps - 2)
     return distinct(found, count)
