@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from robustgauss.filtering.coordinates import Frame, dithered, frame_of
+from robustgauss.filtering.coordinates import FAR, Frame, dithered, frame_of
 from robustgauss.filtering.settings import FALSE_ALARM, USUAL_EPS, Settings, cap_of
 from robustgauss.numerics.arrays import FLAT, Array, Gaussian, Mask, moments
 from robustgauss.numerics.covariance import Covariance
@@ -48,9 +48,8 @@ class Transform(NamedTuple):
     def log_slope(self, z: Array) -> float:
         """The sum of log t' over the cells of z."""
         columns, pivot, width = self
-        return float(
-            np.log((width**2 + pivot**2) / (width**2 + (z[:, columns] - pivot) ** 2)).sum() / 2
-        )
+        squares = (width**2 + pivot**2) / (width**2 + (z[:, columns] - pivot) ** 2)
+        return float(np.log(squares).sum() / 2)
 
 
 # %% ../../nbs/tuned/gaussian_part.ipynb #a86249c9
@@ -71,9 +70,8 @@ def best_transform(z: Array, columns: tuple[int, ...]) -> Transform:
     x = np.sort(z[:, columns].T)[:, np.arange(1, 400, 2) * len(z) // 400]
     reach, width = np.array([(a, b) for a, widths in _GRID.items() for b in widths]).T
     pivot, width = np.hstack([x[:, :1] * reach, x[:, -1:] * reach]), np.tile(width, 2)
-    curve, log_slope = _arcsinh(
-        ((x[:, None] - pivot[..., None]) / width[:, None]).astype(np.float32)
-    )
+    u = (x[:, None] - pivot[..., None]) / width[:, None]
+    curve, log_slope = _arcsinh(u.clip(-FAR, FAR).astype(np.float32))
     loss = np.log(curve.std(axis=2) * width + FLAT) - log_slope.mean(axis=2)
     best = loss.argmin(axis=1)
     return Transform(columns, pivot[np.arange(len(x)), best], width[best])
@@ -184,8 +182,8 @@ def gaussian_part(
         others, doubtful = not_gaussian(residuals(z[usual]), share)
         if (others | doubtful).any() and not known:
             transform = _transform(z[usual], residuals, others, doubtful, share)
-        odd = tuple({*residuals.measured[others].tolist(), *transform.columns})
-        predictors = predictors.plus(tuple(sorted({*odd} - {*transform.columns})))
+        left = tuple(j for j in residuals.measured[others].tolist() if j not in transform.columns)
+        odd, predictors = transform.columns + left, predictors.plus(left)
     cov = None if cov is None else cov + np.diag(dither**2)
     if known and predictors.columns:
         residuals, cov = _implied(z, predictors.columns, cov)
@@ -195,8 +193,7 @@ def gaussian_part(
     origin = y.mean(axis=0) * (not settings.known_mean)
     frame = frame_of(origin, (y - origin).T @ (y - origin) / len(y) if cov is None else cov)
     sizes = np.abs(z[:, transform.columns + predictors.columns])
-    reach = 2 * sizes.max(axis=0).clip(
-        4, max(WILD / 2, quantile(sizes.max(axis=1, initial=0), 0.5))
-    )
+    wild = max(WILD / 2, float(quantile(sizes.max(axis=1, initial=0), 0.5)))  # never most rows
+    reach = 2 * sizes.max(axis=0).clip(4, wild)
     radius, seed = 4 * max(float(frame.place(y)[1].max()), 1), int(settings.rng.integers(2**32))
     return GaussianPart(dither, seed, transform, residuals, frame, odd, reach, radius)
