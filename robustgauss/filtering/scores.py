@@ -80,7 +80,7 @@ _FEW_COLUMNS = 6  # up to here, the plain search finds what the deep one does
 def gaussian_suspects(state: WeightedRows, m: int, rng: Rng) -> tuple[list[Quadratic], Spectrum]:
     """Where whitened rows look wrong: the quadratic of largest variance, and odd directions."""
     white, weights, d = whitened(state.rows[:m], state.model), state.weights[:m], state.d
-    deep = state.untouched and m > ROWS_TO_NARROW * d
+    deep = state.untouched and state.n == m > ROWS_TO_NARROW * d
     seed = mean_score(white, weights * (squared_norms(white) - d))
     seed = Quadratic(seed.linear, seed.matrix + 0.01 * (seed.norm + 1) * np.eye(d))
     values, top = top_quadratic(white, weights, seed, DEEP_STEPS if deep else SHALLOW_STEPS)

@@ -15,7 +15,7 @@ from ..filtering.weights import Fence, Filter, WeightedRows
 from ..numerics.arrays import Array, Gaussian, Rng
 from ..numerics.kernels import model_distances, quantile, whitener
 from ..projections.downweighting import TRACE, Core, thin, within_budget
-from ..projections.search import scout_rows, unit_rows
+from ..projections.search import SCOUT_ROWS, scout_rows, unit_rows
 from ..subroutines.start import STRAY
 from ..tables.columns import FEWEST, MAJORITY
 from ..tables.progress import Tick
@@ -150,6 +150,7 @@ def _ranked(state: WeightedRows, waiting: list[Filter], needed: float) -> list[F
 
 # %% ../../nbs/tuned/gaussian_filter.ipynb #a8731934
 MOST_ROUNDS = 6  # a round deals with several groups, and one search is most of its time
+_PLAIN = 15  # evidence beyond the margin that a first look must show
 WORTHWHILE = 0.03  # a round that adds less than this share to what is removed has found nothing
 
 
@@ -167,6 +168,8 @@ class GaussianFilter:
         self.examined: list[Filter] = []
         self.cleared = True  # whether the last search found no suspect guilty
         self._distances, self._start, self._rounds = fence(state), state.total, 0
+        self._few = max(3 * SCOUT_ROWS, scout_rows(state.n, state.d))
+        self._first_look = state.untouched and not state.known_cov and state.n > 2 * self._few
 
     @property
     def only_tidied(self) -> bool:
@@ -176,11 +179,13 @@ class GaussianFilter:
         state, self._before, self._rounds = self.state, self.state.total, self._rounds + 1
         if state.known_cov or state.n + state.cut > FEWEST * state.d:
             m = state.n if state.untouched else min(3 * scout_rows(state.n, state.d), state.n)
+            m = self._few if self._first_look else m
             self.examined = suspects(state, self._distances, m, self.rng)
         return self.examined
 
     def guilty(self, suspects: list[Filter]) -> list[Filter]:
-        state, found = self.state, _ranked(self.state, suspects, self.needed)
+        state = self.state
+        found = _ranked(state, suspects, self.needed + _PLAIN * self._first_look)
         self.cleared = not found and state.total == self._before
         return [] if state.n - state.total > state.budget - 1 else found
 
@@ -192,9 +197,10 @@ class GaussianFilter:
         for f in state.filters if removals and len(state.filters) > 1 else []:
             fit_filter(state, f)
         little = self._before - state.total <= WORTHWHILE * (state.n - self._before)
-        if little or self.only_tidied or state.doubt > self.most_doubt:
+        done, self._first_look = (little or self.only_tidied) and not self._first_look, False
+        if done or state.doubt > self.most_doubt:
             return True
-        self._distances = fence(state)
+        self._distances = fence(state) if removals else self._distances
         return self._rounds == MOST_ROUNDS
 
 
