@@ -42,12 +42,12 @@ class Frame(NamedTuple):
         """Standardised rows in the chart, in float32, and their squared distance from it."""
         centred = z - self.chart.origin
         y = centred if self.plain else centred @ self.chart.axes
-        distances = squared_norms(y) + (
-            squared_norms(centred @ self.guards) if self.guards.size else 0
-        )
-        return (y if distances.max(initial=0) < FAR else y.clip(-FAR, FAR)).astype(
-            np.float32
-        ), distances
+        distances = squared_norms(y)
+        if self.guards.size:
+            distances = distances + squared_norms(centred @ self.guards)
+        if not distances.max(initial=0) < FAR:
+            y = y.clip(-FAR, FAR)
+        return y.astype(np.float32), distances
 
 
 # %% ../../nbs/filtering/coordinates.ipynb #17c5ff7a

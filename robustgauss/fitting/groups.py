@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/fitting/groups.ipynb #22f23b74
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,15 +23,21 @@ from robustgauss.tuned.residuals import least_squares
 _ENOUGH = 500  # rows of each kind, and five more for each column, to rank the columns
 
 
+class _Traits(NamedTuple):
+    """Some rows' mean direction, their typical distance, and up to three telling columns."""
+
+    direction: Array
+    distance: float
+    columns: tuple[int, ...]
+
+
 class _Kept:
     """A yardstick made of some of the kept rows that are in no group."""
 
     def __init__(self, problem: Problem, outcome: Outcome) -> None:
         self._working, self._d = problem.working, problem.sample.d - problem.given
-        self._size, self._shuffled = (
-            problem.sample.n,
-            problem.working.positions[problem.working.order],
-        )
+        self._size = problem.sample.n
+        self._shuffled = problem.working.positions[problem.working.order]
         usual = outcome.removed_by == KEPT
         for group in outcome.groups:
             if 2 * len(group.rows) < usual.sum():
@@ -48,11 +55,8 @@ class _Kept:
         rows, _, order, units = self._working
         chosen = np.zeros(self._size, dtype=bool)
         chosen[positions] = True
-        return np.nan_to_num(
-            units.standardise(
-                rows[order[np.flatnonzero(chosen[self._shuffled])[: _ENOUGH + 5 * self._d]]]
-            )
-        )
+        first = np.flatnonzero(chosen[self._shuffled])[: _ENOUGH + 5 * self._d]
+        return np.nan_to_num(units.standardise(rows[order[first]]))
 
     def _split(self, z: Array) -> tuple[Array, Array]:
         return np.column_stack([np.ones(len(z)), z[:, self._d :]]), z[:, : self._d]
@@ -61,11 +65,10 @@ class _Kept:
         design, measured = self._split(z)
         return np.asarray(measured - design @ self._slopes)
 
-    def describe(self, positions: Index) -> tuple[Array, float, tuple[int, ...]]:
-        """Some rows' mean direction, their typical distance, and up to three telling columns."""
+    def describe(self, positions: Index) -> _Traits:
         x = (self._residuals(self._rows(positions)) / self._sd).clip(-(WILD**3), WILD**3)
         if not len(x):  # none is among the working rows
-            return np.zeros(self._d), 0.0, ()
+            return _Traits(np.zeros(self._d), 0.0, ())
         size, white = quantile(np.abs(x).T, 0.5), x
         if self._shape:
             spread = np.sqrt(self._shape.solve(np.eye(self._d)).diagonal())
@@ -74,7 +77,7 @@ class _Kept:
         telling, centre = np.argsort(-size)[:3], quantile(white.T, 0.5)
         distance = float(quantile(squared_norms(white), 0.5)) ** 0.5
         columns = tuple(telling[size[telling] >= size.max() / 2].tolist())
-        return centre / (np.linalg.norm(centre) + FLAT), distance, columns
+        return _Traits(centre / (np.linalg.norm(centre) + FLAT), distance, columns)
 
 
 # %% ../../nbs/fitting/groups.ipynb #450ec40c
@@ -90,22 +93,17 @@ def with_groups(problem: Problem, outcome: Outcome) -> Outcome:
     steps = np.flatnonzero(np.bincount(removed_by[removed_by != KEPT]))
     if not (len(steps) or outcome.groups):
         return outcome
-    kept, joined = (
-        _Kept(problem, outcome),
-        list[tuple[Index, tuple[Array, float, tuple[int, ...]]]](),
-    )
+    kept, joined = _Kept(problem, outcome), list[tuple[Index, _Traits]]()
     for rows in sorted((np.flatnonzero(removed_by == s) for s in steps), key=len, reverse=True):
         traits = kept.describe(rows)
-        alike = [i for i, (_, other) in enumerate(joined) if other[0] @ traits[0] > _ALIKE]
-        if alike:  # the largest slice speaks for the group
-            joined[alike[0]] = np.union1d(joined[alike[0]][0], rows), joined[alike[0]][1]
+        for i, (others, largest) in enumerate(joined):  # the largest slice speaks for a group
+            if largest.direction @ traits.direction > _ALIKE:
+                joined[i] = np.union1d(others, rows), largest
+                break
         else:
             joined.append((rows, traits))
-    found = [(group, *kept.describe(group.rows)[1:]) for group in outcome.groups]
-    found += [(Group(rows, len(rows) / n, (), True), *traits[1:]) for rows, traits in joined]
-    found.sort(key=lambda each: -each[0].share * each[1])
-    return outcome._replace(
-        groups=tuple(
-            replace(group, columns=group.columns or columns) for group, _, columns in found
-        )
-    )
+    found = [(group, kept.describe(group.rows)) for group in outcome.groups]
+    found += [(Group(rows, len(rows) / n, (), True), traits) for rows, traits in joined]
+    found.sort(key=lambda each: -each[0].share * each[1].distance)
+    groups = (replace(group, columns=group.columns or traits.columns) for group, traits in found)
+    return outcome._replace(groups=tuple(groups))

@@ -15,8 +15,10 @@ from .search import radial_weights, unit_rows
 
 # %% ../../nbs/projections/grouping.ipynb #c67f72eb
 _SEED_ROWS = 24  # evenly spaced by distance; they meet a group of a tenth 9 times in 10
+_FURTHEST = 4  # and these few meet a tiny group
+_OUTER = 0.7  # of the rows, by distance; the others point nowhere
 _SEED_EDGE = 1.3  # standard deviations; the first guess at a group is a Gaussian's top tenth
-_STEPS = 3  # of guessing, and then of EM; more found no more groups in public tables
+_STEPS = 3  # of guessing, and one more of EM; more found no more groups in public tables
 _MOST_LINES = 8  # in one round; the next round finds further groups
 _LEAST_WITHIN = 0.02  # of the variance; this floor keeps the chances soft
 _ALIKE = 0.98  # the cosine above which two directions count as one
@@ -24,10 +26,10 @@ _ALIKE = 0.98  # the cosine above which two directions count as one
 
 def _seeds(white: Array, radii: Array) -> Array:
     (n, d), order = white.shape, np.argsort(-radii)
-    spaced = np.linspace(0, 0.7 * n, min(_SEED_ROWS, n)).astype(int)
-    pull = radial_weights(white, np.ones(n, white.dtype), 5)[0]
+    spaced = np.linspace(0, _OUTER * n, min(_SEED_ROWS, n)).astype(int)
+    pull = radial_weights(white, np.ones(n, white.dtype))[0]
     axes = np.vstack([np.linalg.eigh((white.T * pull) @ white)[1].T[[-1, 0, -2 % d]], pull @ white])
-    return np.vstack([axes, -axes, white[order[:4]], white[order[spaced[1:]]]])
+    return np.vstack([axes, -axes, white[order[:_FURTHEST]], white[order[spaced[1:]]]])
 
 
 # %% ../../nbs/projections/grouping.ipynb #d572f450

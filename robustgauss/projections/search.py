@@ -53,7 +53,10 @@ def extreme_axes(matrix: Array, count: int) -> Array:
 
 
 # %% ../../nbs/projections/search.ipynb #d894d486
-def radial_weights(rows: Array, weights: Array, cap: float) -> Array:
+_MOST_PULL = 5  # standard deviations of a squared length; no one row may decide the axes
+
+
+def radial_weights(rows: Array, weights: Array, cap: float = _MOST_PULL) -> Array:
     """The weights times orthogonal polynomials of degrees 1 and 2 in the squared length.
 
     That is standardised and then capped, so that no one row may dominate.
@@ -68,7 +71,7 @@ def radial_weights(rows: Array, weights: Array, cap: float) -> Array:
 
 def radial_starts(rows: Array, weights: Array) -> Array:
     """Directions along which the mean or the variance changes with the distance from the centre."""
-    scores = [mean_score(rows, shape) for shape in radial_weights(rows, weights, 5)]
+    scores = [mean_score(rows, shape) for shape in radial_weights(rows, weights)]
     return np.vstack([part for s in scores for part in (s.linear, extreme_axes(s.matrix, 3))])
 
 

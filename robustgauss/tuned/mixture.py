@@ -24,9 +24,7 @@ from robustgauss.projections.histograms import BINS, Score, linear
 from robustgauss.projections.search import extreme_axes, radial_weights, unit_rows
 
 # %% ../../nbs/tuned/mixture.ipynb #0d325eb6
-_FREEDOMS = np.array(
-    [3, 4, 6, 10, 20, 50, 1000], dtype=np.float32
-)  # below 3 there is hardly a covariance
+_FREEDOMS = np.array([3, 4, 6, 10, 20, 50, 1000], np.float32)  # below 3, hardly a covariance
 _STEPS = 3  # of each iteration on this page; a likelihood is then within a nat or two of its top
 
 
@@ -159,7 +157,7 @@ def overlap_of(chances: Array) -> Array:
 def best_mixture(white: Array, guesses: list[Mask], known: tuple[bool, bool]) -> Model:
     """The likeliest mixture that EM reaches from these guesses at the planted rows, and ours."""
     radii = squared_norms(white)
-    sides = extreme_axes(gram(white, radial_weights(white, np.ones(len(white)), 5)[0]), 2) @ white.T
+    sides = extreme_axes(gram(white, radial_weights(white, np.ones(len(white)))[0]), 2) @ white.T
     sizes, groups = np.vstack([radii, np.abs(sides)]), find_groups(white, radii)[:3]
     far = radii > quantile(radii, 2 / 3), sizes > quantile(sizes, 0.9)[:, None]
     fit = em(white, np.vstack([*guesses, groups, *far]), sides, 20, known[0], 2 * _STEPS)
